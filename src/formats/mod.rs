@@ -1,0 +1,5 @@
+//! Bytes to typed data.
+
+pub mod source;
+
+pub use source::Source;

@@ -1,0 +1,10 @@
+//! Four questions about a population, each answered with an honest interval.
+//!
+//! Data flows one way: `cli -> service -> formats -> mathematics -> service -> cli -> report`.
+//! The mathematics modules know nothing of tokio, protobuf, files or each other, and so serve as a
+//! library too; they see a job only through [`analysis::Handle`].
+
+pub mod analysis;
+pub mod formats;
+pub mod numerics;
+pub mod proto;

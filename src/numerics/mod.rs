@@ -1,0 +1,3 @@
+//! Numerical tools that belong to no one analysis.
+
+pub mod random;
