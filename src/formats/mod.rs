@@ -1,5 +1,7 @@
 //! Bytes to typed data.
 
 pub mod source;
+pub mod table;
+pub mod text;
 
 pub use source::Source;
