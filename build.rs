@@ -14,11 +14,14 @@ fn main() -> Result<(), Box<dyn Error>> {
     let descriptors = compiler.file_descriptor_set();
     let out = PathBuf::from(env::var("OUT_DIR")?);
     fs::write(out.join("descriptors.bin"), descriptors.encode_to_vec())?;
+    let mut config = tonic_prost_build::Config::new();
+    config.enable_type_names();
     tonic_prost_build::configure()
         .bytes(".headcount.v1.File.content")
         .bytes(".headcount.v1.UploadRequest.chunk")
+        .bytes(".headcount.v1.RawEvent.result")
         .btree_map(".")
-        .compile_fds(descriptors)?;
+        .compile_fds_with_config(descriptors, config)?;
 
     // Job ids include this digest, so a mended bug never serves a stale result.
     let mut identity = blake3::Hasher::new();

@@ -5,6 +5,10 @@
 //! library too; they see a job only through [`analysis::Handle`].
 
 pub mod analysis;
+pub mod cli;
 pub mod formats;
+mod jobs;
 pub mod numerics;
 pub mod proto;
+mod report;
+mod service;

@@ -1,6 +1,11 @@
 //! The messages, clients and servers generated from `proto/headcount/v1`.
 #![allow(clippy::large_enum_variant, reason = "generated code")]
 
+mod convert;
+pub(crate) mod reflect;
+
+pub use reflect::{from_json, to_json};
+
 include!(concat!(env!("OUT_DIR"), "/headcount.v1.rs"));
 
 /// The encoded `FileDescriptorSet` of the package, for reflection and protobuf JSON.

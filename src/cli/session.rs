@@ -1,0 +1,179 @@
+//! The flags that every analysis takes, and one analysis from its request to its files.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use prost::Name;
+use tonic::client::Grpc;
+
+use super::connection::{Connection, ConnectionArgs, Link};
+use super::files::Files;
+use super::limits::LimitArgs;
+use super::output::{self, OutputArgs};
+use super::progress::Meter;
+use super::serve::available_threads;
+use super::{Exit, Outcome};
+use crate::jobs::{Config, Engine, Store};
+use crate::proto::raw_event::Event;
+use crate::proto::{self, RawEvent, reflect};
+
+/// Three heartbeats have been missed.
+const SILENCE: Duration = Duration::from_secs(35);
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Job")]
+pub struct Common {
+    /// The source of all randomness [default: 1]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+    /// The most threads to use; the numbers do not depend on it [default: all]
+    #[arg(long, value_name = "N")]
+    threads: Option<u16>,
+    /// The level of the intervals [default: 0.95]
+    #[arg(long, value_name = "P")]
+    level: Option<f64>,
+    /// Compute again, even if the result is stored
+    #[arg(long)]
+    fresh: bool,
+    /// Start the job on --server, print its id and exit; `headcount jobs watch` gets the result
+    #[arg(long, hide_short_help = true)]
+    detach: bool,
+    /// Without --server: keep checkpoints and results here, so that a run can resume
+    #[arg(long, value_name = "DIR|URL", hide_short_help = true)]
+    store: Option<String>,
+    #[command(flatten)]
+    output: OutputArgs,
+    #[command(flatten)]
+    connection: ConnectionArgs,
+    #[command(flatten)]
+    limits: LimitArgs,
+}
+
+/// Parses `--shard I/N`.
+pub fn shard(text: &str) -> Result<proto::Shard, String> {
+    let parsed = text.split_once('/').and_then(|(index, count)| Some((index.parse().ok()?, count.parse().ok()?)));
+    parsed.map(|(index, count)| proto::Shard { index, count }).ok_or_else(|| "give I/N, such as 2/8".into())
+}
+
+pub struct Session {
+    common: Common,
+    files: Files,
+}
+
+impl Session {
+    pub fn new(common: Common) -> Self {
+        Self { common, files: Files::default() }
+    }
+
+    /// The request's `options`.
+    pub fn options(&self) -> Option<proto::Options> {
+        let Common { seed, threads, level, fresh, detach, .. } = self.common;
+        Some(proto::Options { seed, threads: threads.unwrap_or(0).into(), fresh, detached: detach, level })
+    }
+
+    /// A file for the request; `-` is standard input.
+    pub fn file(&mut self, path: &Path) -> Outcome<proto::File> {
+        self.files.add(path)
+    }
+
+    pub fn optional_file(&mut self, path: Option<&PathBuf>) -> Outcome<Option<proto::File>> {
+        path.map(|path| self.file(path)).transpose()
+    }
+
+    pub fn files(&mut self, paths: &[PathBuf]) -> Outcome<Vec<proto::File>> {
+        paths.iter().map(|path| self.file(path)).collect()
+    }
+
+    /// The `result.json` of each shard, named directly or by its folder.
+    pub fn shard_results(&mut self, paths: &[PathBuf]) -> Outcome<Vec<proto::File>> {
+        let result = |path: &PathBuf| {
+            let file = self.file(&if path.is_dir() { path.join("result.json") } else { path.clone() })?;
+            Ok(proto::File { name: path.display().to_string(), ..file })
+        };
+        paths.iter().map(result).collect()
+    }
+
+    fn connect(&self) -> Outcome<Connection> {
+        let common = &self.common;
+        if let Some(remote) = common.connection.remote()? {
+            if common.store.is_some() || common.limits.0 != Default::default() {
+                return Err(Exit::usage(
+                    "--store and the --max flags belong to the server. Give them to `headcount serve`.",
+                ));
+            }
+            return Ok(remote);
+        }
+        if common.detach {
+            return Err(Exit::usage("a detached job needs a server that outlives this command. Give --server."));
+        }
+        let store = common.store.as_deref().map_or_else(|| Ok(Store::in_memory()), Store::open)?;
+        if common.store.is_none() {
+            self.files.lend_to(&store);
+        }
+        let threads =
+            common.threads.filter(|&threads| threads > 0).map_or_else(available_threads, |n| usize::from(n).min(1_024));
+        let config =
+            Config { threads, long_jobs: 1, queue: 1, grace: SILENCE, long_jobs_yield: false, limits: common.limits.0 };
+        Ok(Connection::in_process(Engine::new(config, store)))
+    }
+
+    /// Makes the call that takes this request, shows its progress, and writes its result.
+    pub async fn run<R: Name + Clone + 'static>(self, request: R) -> Outcome<()> {
+        let Common { output, detach, .. } = &self.common;
+        output.prepare()?;
+        let connection = self.connect()?;
+        let attempt = async |link: Link| {
+            self.files.upload_missing(link.clone(), output.quiet).await?;
+            follow(&connection, link, request.clone(), output.quiet, *detach).await
+        };
+        match connection.with_retries(attempt).await? {
+            Ending::Detached(id) => output::print(&format!("{id}\n")),
+            Ending::Result(encoded) => {
+                output.write(&reflect::job_result(&reflect::short_name(&reflect::method_taking::<R>()?), &encoded)?)
+            }
+        }
+    }
+}
+
+pub(super) enum Ending {
+    Detached(String),
+    Result(bytes::Bytes),
+}
+
+/// Reads one stream of events to its end.
+pub(super) async fn follow<R: Name + 'static>(
+    connection: &Connection,
+    link: Link,
+    request: R,
+    quiet: bool,
+    detach: bool,
+) -> Outcome<Ending> {
+    let silent = |_| Exit::retry("the server has gone silent. Check that it runs.");
+    let path = reflect::path(&reflect::method_taking::<R>()?).try_into().map_err(Exit::other)?;
+    let mut client = Grpc::new(link).max_decoding_message_size(usize::MAX);
+    client.ready().await.map_err(Exit::retry)?;
+    let codec = tonic_prost::ProstCodec::<R, RawEvent>::default();
+    let mut events = client.server_streaming(tonic::Request::new(request), path, codec).await?.into_inner();
+    let mut meter = Meter::new(quiet);
+    let started = tokio::time::Instant::now();
+    while let Some(RawEvent { event }) = tokio::time::timeout(SILENCE, events.message()).await.map_err(silent)?? {
+        match event {
+            Some(Event::Accepted(job)) if detach => return Ok(Ending::Detached(job.job_id)),
+            Some(Event::Accepted(job)) => {
+                meter.say(&format!("job {}{}", job.job_id, if job.stored { " (stored result)" } else { "" }));
+            }
+            Some(Event::Progress(progress)) => meter.show(&progress),
+            Some(Event::Result(encoded)) => {
+                // Reading to the end lets the server count the call as a success.
+                _ = tokio::time::timeout(Duration::from_secs(1), events.message()).await;
+                return Ok(Ending::Result(encoded));
+            }
+            Some(Event::Heartbeat(_)) | None => {}
+        }
+        // Long enough for a checkpoint, so a job that kills each server it reaches is not retried for ever.
+        if started.elapsed() > SILENCE * 2 {
+            connection.made_headway();
+        }
+    }
+    Err(Exit::retry("the server ended the stream without a result"))
+}

@@ -1,0 +1,108 @@
+//! A result as a summary, TSV files, SVG plots and one self-contained HTML page.
+
+mod chart;
+mod page;
+mod table;
+mod text;
+
+use prost_reflect::DynamicMessage;
+
+use chart::Chart;
+use table::{Cell, Table};
+pub use text::{number, printable};
+
+use crate::analysis::Result;
+use crate::proto::job_result::Kind;
+use crate::proto::reflect::{self, internal};
+use crate::proto::{self, JobResult};
+
+/// What one kind of result adds to the estimates, warnings and provenance that all of them have.
+#[derive(Default)]
+struct Report {
+    title: String,
+    /// Plain sentences, which open both standard output and the page.
+    findings: Vec<String>,
+    /// Shown on standard output. By default the first of the estimates.
+    summary: Option<Table>,
+    figures: Vec<Figure>,
+    /// Each is shown on the page, and written as `<name>.tsv`.
+    tables: Vec<Table>,
+    /// Further files, by name, that are not shown on the page.
+    files: Vec<(String, String)>,
+    /// What to cite, a paper each.
+    references: Vec<&'static str>,
+}
+
+/// Shown on the page, and written as `<name>.svg`.
+struct Figure {
+    /// Never a user's text.
+    name: String,
+    caption: String,
+    chart: Chart,
+}
+
+impl Figure {
+    fn new(name: impl Into<String>, caption: impl Into<String>, chart: Chart) -> Self {
+        Self { name: name.into(), caption: caption.into(), chart }
+    }
+}
+
+fn report(kind: &Kind) -> Report {
+    match kind {
+        Kind::Outline(_) => Report::default(),
+    }
+}
+
+/// A result, ready to be given in any form.
+pub struct Rendered {
+    message: DynamicMessage,
+    outline: proto::Outline,
+    report: Report,
+}
+
+impl Rendered {
+    pub fn of(result: &JobResult) -> Result<Self> {
+        let message = reflect::unwrap_result(result)?;
+        let kind = result.kind.as_ref().ok_or_else(|| internal("the result is empty"))?;
+        Ok(Self { outline: message.transcode_to().map_err(internal)?, message, report: report(kind) })
+    }
+
+    pub fn warnings(&self) -> &[proto::Warning] {
+        &self.outline.warnings
+    }
+
+    pub fn json(&self) -> Result<String> {
+        reflect::dynamic_to_json(&self.message)
+    }
+
+    /// A short account for a person.
+    pub fn summary(&self) -> String {
+        let findings: String = self.report.findings.iter().map(|finding| printable(finding) + "\n").collect();
+        let table = match &self.report.summary {
+            Some(table) => table.aligned(),
+            None => Table::of_estimates(&self.outline.estimates).without_column("note").aligned(),
+        };
+        format!("{findings}\n{table}")
+    }
+
+    fn plots(&self) -> Result<Vec<String>> {
+        self.report.figures.iter().map(|figure| figure.chart.svg()).collect()
+    }
+
+    pub fn html(&self) -> Result<String> {
+        Ok(page::html(&self.report, &self.outline, &self.plots()?))
+    }
+
+    /// Every file of `--out`, by name. `result.json` comes last, so its presence means that all are there.
+    pub fn files(&self) -> Result<Vec<(String, String)>> {
+        let (report, plots) = (&self.report, self.plots()?);
+        let mut files = report.files.clone();
+        files.push(("report.html".into(), page::html(report, &self.outline, &plots)));
+        files.extend(report.figures.iter().zip(plots).map(|(figure, svg)| (format!("{}.svg", figure.name), svg)));
+        let estimates = Table::of_estimates(&self.outline.estimates);
+        files
+            .extend(report.tables.iter().chain([&estimates]).map(|table| (format!("{}.tsv", table.name), table.tsv())));
+        files.push(("result.json".into(), self.json()?));
+        Ok(files)
+    }
+}

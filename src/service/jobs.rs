@@ -1,0 +1,94 @@
+//! `headcount.v1.Jobs`.
+
+use futures_util::StreamExt;
+use prost::Message;
+use tonic::{Request, Response, Status};
+
+use super::submit::typed;
+use super::{EventStream, Service};
+use crate::analysis::{Error, Limit};
+use crate::jobs::{Digest, Failure};
+use crate::proto::jobs_server::Jobs;
+use crate::proto::raw_event::Event;
+use crate::proto::reflect::{internal, job_result};
+use crate::proto::{self, JobResult, JobState};
+use crate::report;
+
+type Answer<T> = Result<Response<T>, Status>;
+
+fn job_id(text: &str) -> Result<Digest, Error> {
+    text.parse().map_err(|error: Error| error.in_field("job_id"))
+}
+
+impl Service {
+    async fn job_and_result(&self, id: Digest) -> Result<(proto::Job, Option<JobResult>), Failure> {
+        let job = self.engine.status(id).await?;
+        let stored = if job.state() == JobState::Done { self.engine.result(id).await? } else { None };
+        let result = stored.map(|encoded| job_result(&job.method, &encoded)).transpose()?;
+        Ok((job, result))
+    }
+}
+
+#[tonic::async_trait]
+impl Jobs for Service {
+    type WatchStream = EventStream<proto::WatchResponse>;
+
+    async fn list(&self, request: Request<proto::ListRequest>) -> Answer<proto::ListResponse> {
+        let most = match request.get_ref().limit {
+            0 => 50,
+            limit => limit.min(1_000) as usize,
+        };
+        let mut jobs = self.engine.list(most).await?;
+        for progress in jobs.iter_mut().filter_map(|job| job.progress.as_mut()) {
+            (progress.estimates, progress.history) = Default::default();
+        }
+        Ok(Response::new(proto::ListResponse { jobs }))
+    }
+
+    async fn get(&self, request: Request<proto::GetRequest>) -> Answer<proto::GetResponse> {
+        let (job, result) = self.job_and_result(job_id(&request.get_ref().job_id)?).await?;
+        Ok(Response::new(proto::GetResponse { job: Some(job), result }))
+    }
+
+    async fn watch(&self, request: Request<proto::WatchRequest>) -> Answer<Self::WatchStream> {
+        let id = job_id(&request.get_ref().job_id)?;
+        let method = self.engine.status(id).await?.method;
+        let events = self.engine.watch(id).await?.map(move |event| match event? {
+            Event::Result(encoded) => Ok(Event::Result(job_result(&method, &encoded)?.encode_to_vec().into())),
+            other => Ok(other),
+        });
+        Ok(typed(events.boxed()))
+    }
+
+    async fn cancel(&self, request: Request<proto::CancelRequest>) -> Answer<proto::CancelResponse> {
+        let job = self.engine.cancel(job_id(&request.get_ref().job_id)?).await?;
+        Ok(Response::new(proto::CancelResponse { job: Some(job) }))
+    }
+
+    async fn get_report(&self, request: Request<proto::GetReportRequest>) -> Answer<proto::GetReportResponse> {
+        let (job, result) = self.job_and_result(job_id(&request.get_ref().job_id)?).await?;
+        let absent =
+            || Status::failed_precondition(format!("the job has no stored result; it is {}", job.state().word()));
+        let result = result.ok_or_else(absent)?;
+        let page = tokio::task::spawn_blocking(move || report::Rendered::of(&result)?.html());
+        Ok(Response::new(proto::GetReportResponse { html: page.await.map_err(internal)?? }))
+    }
+
+    async fn get_limits(&self, _: Request<proto::GetLimitsRequest>) -> Answer<proto::GetLimitsResponse> {
+        let config = &self.engine.config;
+        let entry = |flag: &str, measures: &str, value| proto::ServerLimit {
+            flag: flag.into(),
+            measures: measures.into(),
+            value,
+        };
+        let mut limits: Vec<_> = Limit::ALL.iter().map(|&l| entry(l.flag(), l.what(), config.limits.get(l))).collect();
+        limits.push(entry("--queue", "the jobs that may wait in each lane", config.queue as u64));
+        limits.push(entry("--jobs", "the long jobs that run at once", config.long_jobs as u64));
+        Ok(Response::new(proto::GetLimitsResponse {
+            version: env!("CARGO_PKG_VERSION").into(),
+            build: proto::BUILD_ID.into(),
+            threads: config.threads as u32,
+            limits,
+        }))
+    }
+}

@@ -1,0 +1,38 @@
+//! The gRPC services: request -> checked input -> job -> response.
+
+mod job;
+mod jobs;
+pub mod server;
+mod status;
+mod submit;
+mod uploads;
+
+use std::sync::Arc;
+
+use tonic::service::Routes;
+
+pub use job::Job;
+pub use status::{DOMAIN, REASON_MISSING_UPLOAD};
+pub use submit::{Analysis, EventStream, shard};
+
+use crate::jobs::Engine;
+use crate::proto;
+
+/// The largest request message. Larger files go through `Uploads`.
+pub const MESSAGE_BYTES: usize = 64 << 20;
+
+/// Implements every service of the package.
+#[derive(Clone)]
+pub struct Service {
+    engine: Arc<Engine>,
+}
+
+fn routes(engine: Arc<Engine>) -> Routes {
+    let service = Service { engine };
+    macro_rules! serve {
+        ($($server:ty),* $(,)?) => {
+            Routes::default()$(.add_service(<$server>::new(service.clone()).max_decoding_message_size(MESSAGE_BYTES)))*
+        };
+    }
+    serve![proto::jobs_server::JobsServer<_>, proto::uploads_server::UploadsServer<_>,]
+}

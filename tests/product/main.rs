@@ -1,0 +1,4 @@
+//! The product from outside. Needs nothing but Rust.
+
+#[path = "../support/mod.rs"]
+mod support;

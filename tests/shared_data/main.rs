@@ -1,0 +1,4 @@
+//! The product on the public data in `../shared/data`, and beside its peers.
+
+#[path = "../support/mod.rs"]
+mod support;
