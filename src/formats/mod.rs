@@ -3,5 +3,6 @@
 pub mod source;
 pub mod table;
 pub mod text;
+pub mod variants;
 
 pub use source::Source;

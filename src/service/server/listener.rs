@@ -49,7 +49,8 @@ pub fn tls_config(certificate: &Path, key: &Path, client_authority: Option<&Path
         Some(file) => {
             let mut roots = RootCertStore::empty();
             roots.add_parsable_certificates(certificates(file)?);
-            let verifier = WebPkiClientVerifier::builder_with_provider(roots.into(), cryptography()).allow_unauthenticated();
+            let verifier =
+                WebPkiClientVerifier::builder_with_provider(roots.into(), cryptography()).allow_unauthenticated();
             verifier.build().map_err(|error| refuse(file, &error))?
         }
     };

@@ -1,0 +1,102 @@
+//! One site and its genotypes.
+
+/// One sample's alleles at one site: 0 is the reference, 1 the first alternative, and so on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Call(pub [u16; 2]);
+
+impl Call {
+    /// An allele that was not called.
+    pub const UNKNOWN: u16 = u16::MAX;
+    /// The second allele of a haploid call.
+    pub const ABSENT: u16 = u16::MAX - 1;
+    /// No allele index reaches this.
+    pub(super) const MOST_ALLELES: u16 = u16::MAX - 2;
+
+    pub const MISSING: Self = Self([Self::UNKNOWN; 2]);
+    /// A call of three or more alleles, which no analysis here can use.
+    pub const POLYPLOID: Self = Self([Self::ABSENT; 2]);
+
+    /// Both alleles, if this is a whole diploid call.
+    pub fn diploid(self) -> Option<[u16; 2]> {
+        (self.0[0] < Self::MOST_ALLELES && self.0[1] < Self::MOST_ALLELES).then_some(self.0)
+    }
+
+    /// The allele, if this is a haploid call.
+    pub fn haploid(self) -> Option<u16> {
+        (self.0[0] < Self::MOST_ALLELES && self.0[1] == Self::ABSENT).then_some(self.0[0])
+    }
+
+    /// The alleles that were called.
+    pub fn alleles(self) -> impl Iterator<Item = u16> {
+        self.0.into_iter().filter(|&allele| allele < Self::MOST_ALLELES)
+    }
+
+    /// From the alleles as written. A lone `.` is missing whatever the sample's ploidy.
+    pub(super) fn of(alleles: [u16; 2], ploidy: usize, any_called: bool) -> Self {
+        match ploidy {
+            _ if !any_called => Self::MISSING,
+            1 => Self([alleles[0], Self::ABSENT]),
+            2 => Self(alleles),
+            _ => Self::POLYPLOID,
+        }
+    }
+
+    pub(super) fn is_reference(self) -> bool {
+        matches!(self.0, [0, 0 | Self::ABSENT])
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SiteKind {
+    /// No alternative allele, or only a gVCF's placeholder.
+    Invariant,
+    /// Every allele is one base.
+    Snp,
+    /// An indel, a substitution of several bases, or a structural variant.
+    Other,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Record {
+    pub contig: String,
+    /// Counted from 1.
+    pub position: u64,
+    /// The last base covered: `INFO/END`, or else that of the reference allele.
+    pub end: u64,
+    pub id: String,
+    /// FILTER is `PASS` or empty.
+    pub passed: bool,
+    /// One for each sample. GATK writes `0/0` where it has no reads, so a reference call whose
+    /// depth (`DP`) or quality (`GQ`) is 0 is given as missing. So is every call without `GT`.
+    pub calls: Vec<Call>,
+    /// `INFO/AA`, in upper case, if it is one base.
+    pub ancestral_base: Option<u8>,
+    /// The reference allele and then the others, joined by commas.
+    pub(super) alleles: Vec<u8>,
+}
+
+impl Record {
+    /// The text of each allele, the reference first.
+    pub fn alleles(&self) -> impl Iterator<Item = &[u8]> + Clone {
+        self.alleles.split(|&byte| byte == b',')
+    }
+
+    pub fn kind(&self) -> SiteKind {
+        let mut real = self.alleles().filter(|allele| !matches!(*allele, b"<NON_REF>" | b"<*>" | b"<X>"));
+        if real.clone().count() <= 1 {
+            SiteKind::Invariant
+        } else if real.all(|allele| matches!(allele, [base] if base.is_ascii_alphabetic() || *base == b'*')) {
+            SiteKind::Snp
+        } else {
+            SiteKind::Other
+        }
+    }
+
+    pub(super) fn set_ancestral(&mut self, value: &[u8]) {
+        // The 1000 Genomes Project writes `AA=c|||`.
+        self.ancestral_base = match value {
+            [base] | [base, b'|', ..] if b"ACGTacgt".contains(base) => Some(base.to_ascii_uppercase()),
+            _ => None,
+        };
+    }
+}
