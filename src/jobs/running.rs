@@ -83,7 +83,6 @@ impl Running {
     /// Asks the job to end once it has saved a checkpoint.
     pub(super) fn wind_down(&self, why: Failure) {
         _ = self.ending.set((why, Instant::now()));
-        self.attention.notify_one();
     }
 
     pub(super) fn cancel(&self) {
