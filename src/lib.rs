@@ -6,6 +6,7 @@
 
 pub mod analysis;
 pub mod cli;
+pub mod branching;
 pub mod formats;
 mod jobs;
 pub mod numerics;

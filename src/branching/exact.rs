@@ -1,0 +1,150 @@
+//! The true posterior under Poisson laws, by importance sampling of the likelihood.
+//!
+//! The sterile and the fertile mutant are integrated apart, and their marginal likelihoods give
+//! the probability of `m_r = 0`.
+
+use serde::{Deserialize, Serialize};
+
+use super::fit::{Sampled, Sampling};
+use super::gap::{self, LARGE_COUNT};
+use super::likelihood::ln_step;
+use super::posterior::{Draw, running_estimates};
+use super::process::{Parameters, Process};
+use super::proposal::{BLOCK, Proposal, Sample, Sampler};
+use super::series::{Series, Transition};
+use super::settings::Plan;
+use super::units::Generator;
+use crate::analysis::{Error, Handle, Progress, Result, Warning};
+use crate::numerics::weighted::{effective_size, from_logarithms};
+
+/// Past this many individuals in a generation, rounding in the log likelihood passes 10^-4.
+const GREATEST_POPULATION: f64 = 1e10;
+/// The filter's time grows with the square of a gap.
+const LONGEST_GAP: u32 = 50;
+/// Sampling stops at this effective size, or at a tenth of it when every draw runs a filter.
+const WANTED_SIZE: f64 = 40_000.0;
+
+/// Why the method does not apply, if it does not.
+pub(super) fn obstacle(series: &Series, laws: &super::Laws) -> Option<String> {
+    if *laws != super::Laws::default() {
+        return Some("it needs Poisson reproduction laws".to_owned());
+    }
+    series.transitions.iter().find_map(|step| {
+        let generation = step.generation;
+        if step.to.total().max(step.from.total()) > GREATEST_POPULATION {
+            return Some(format!("the population passes {GREATEST_POPULATION:e} by generation {generation}"));
+        }
+        (step.steps > LONGEST_GAP + 1)
+            .then(|| format!("more than {LONGEST_GAP} generations are missing before generation {generation}"))
+    })
+}
+
+fn needs_filter(step: &Transition) -> bool {
+    step.steps > 1 && !gap::has_large_counts(step)
+}
+
+/// One side of the spike.
+#[derive(Serialize, Deserialize)]
+struct Side {
+    proposal: Proposal,
+    /// The draws that fitted the proposal.
+    pilot: u64,
+    blocks: u64,
+    samples: Vec<Sample>,
+}
+
+pub(super) fn sample(series: &Series, plan: &Plan, handle: &dyn Handle) -> Result<Sampled> {
+    let ln_likelihood = |parameters: &Parameters, rng: &mut Generator, may_filter: bool| {
+        let process = Process::new(&plan.laws, *parameters);
+        let term = |step: &Transition| match step.steps {
+            1 => ln_step(parameters, &step.from, &step.to),
+            _ if may_filter && needs_filter(step) => gap::ln_filtered(&process, step, rng),
+            _ => gap::ln_normal(&process, step),
+        };
+        series.transitions.iter().map(term).sum::<f64>()
+    };
+    let rough = Sampler {
+        priors: &plan.priors,
+        ln_likelihood: &|p, rng| ln_likelihood(p, rng, false),
+        seed: plan.seed,
+        handle,
+    };
+    let sampler = Sampler { ln_likelihood: &|p, rng| ln_likelihood(p, rng, true), ..rough };
+    let filtered = series.transitions.iter().any(needs_filter);
+    let (wanted, least_blocks) = if filtered { (WANTED_SIZE / 10.0, 20) } else { (WANTED_SIZE, 50) };
+    let (budget, least_blocks) = (plan.draws / BLOCK, least_blocks.min(plan.draws / BLOCK / 2));
+
+    let mut sides: Vec<Side> = handle.resume().unwrap_or_default();
+    let possible = [true, false].into_iter().filter(|&sterile| plan.priors.mass(sterile) > 0.0);
+    for sterile in possible.skip(sides.len()) {
+        handle.tick("finding the posterior", sides.len() as u64, 2)?;
+        let mut proposal = Proposal::new(sterile);
+        let mut pilot = rough.adapt(&mut proposal, "pilot", 60)?;
+        if filtered {
+            pilot += sampler.adapt(&mut proposal, "filtered pilot", 4)?;
+        }
+        let samples = sampler.sample(&proposal, "exact", 0..least_blocks)?;
+        sides.push(Side { proposal, pilot, blocks: least_blocks, samples });
+    }
+    loop {
+        let draws = weigh(&sides, plan);
+        let size = effective_size(draws.iter().map(|draw| draw.weight));
+        let spent: u64 = sides.iter().map(|side| side.blocks).sum();
+        if draws.is_empty() {
+            let cure = "Check the counts, and widen the priors.";
+            return Err(Error::invalid("no parameters that the priors allow can produce these counts", cure));
+        }
+        if size >= wanted || spent >= budget {
+            let made = spent * BLOCK + sides.iter().map(|side| side.pilot).sum::<u64>();
+            let sampling = Sampling { draws: made, ..Sampling::default() };
+            return Ok(Sampled { draws, sampling, warnings: gap_warnings(series) });
+        }
+        if handle.report_due() {
+            let estimates = running_estimates(plan, &draws, None);
+            handle.report(Progress { estimates, ..Progress::new("integrating", size as u64, wanted as u64) });
+        }
+        handle.checkpoint(size as u64, wanted as u64, &sides);
+        // More draws go to the side where they take most from the variance.
+        let gain = |side: &Side| {
+            let own = draws.iter().filter(|draw| draw.parameters.is_sterile() == side.proposal.sterile);
+            own.map(|draw| draw.weight.powi(2)).sum::<f64>() / side.blocks as f64
+        };
+        if let Some(side) = sides.iter_mut().max_by(|a, b| gain(a).total_cmp(&gain(b))) {
+            let blocks = side.blocks..side.blocks + least_blocks.max(side.blocks / 4).min(budget - spent);
+            side.blocks = blocks.end;
+            side.samples.extend(sampler.sample(&side.proposal, "exact", blocks)?);
+        }
+    }
+}
+
+/// Both sides' draws, with weights on one scale.
+fn weigh(sides: &[Side], plan: &Plan) -> Vec<Draw> {
+    let samples = sides.iter().flat_map(|side| {
+        let ln_scale = (plan.priors.mass(side.proposal.sterile) / side.blocks as f64).ln();
+        side.samples.iter().map(move |&(parameters, ln_weight)| (parameters, ln_weight + ln_scale))
+    });
+    let (weights, _) = from_logarithms(samples.clone().map(|sample| sample.1));
+    samples.zip(weights).map(|((parameters, _), weight)| Draw { parameters, weight, ..Draw::default() }).collect()
+}
+
+fn gap_warnings(series: &Series) -> Vec<Warning> {
+    let large = format!(
+        "a normal approximation, since every count at both ends is at least {LARGE_COUNT}. Compare with --method smc \
+         if a small difference matters"
+    );
+    let filter = "a particle filter, which adds Monte Carlo error and no bias. Try another seed to see that error";
+    let describe = |(code, filtered, how): (&str, bool, &str)| {
+        let gaps = series.transitions.iter().filter(|step| step.steps > 1 && needs_filter(step) == filtered);
+        let name = |gap: &Transition| match (gap.generation - i64::from(gap.steps) + 1, gap.generation - 1) {
+            (first, last) if first == last => first.to_string(),
+            (first, last) => format!("{first} to {last}"),
+        };
+        let names = gaps.map(name).collect::<Vec<_>>().join(", ");
+        (!names.is_empty())
+            .then(|| Warning::new(code, format!("Missing generations ({names}) were integrated by {how}.")))
+    };
+    [("gap_large_count", false, &*large), ("gap_particle_filter", true, filter)]
+        .into_iter()
+        .filter_map(describe)
+        .collect()
+}
