@@ -5,8 +5,8 @@
 //! library too; they see a job only through [`analysis::Handle`].
 
 pub mod analysis;
-pub mod cli;
 pub mod branching;
+pub mod cli;
 pub mod formats;
 mod jobs;
 pub mod numerics;

@@ -33,6 +33,8 @@ mod posterior;
 mod predictive;
 mod prior;
 mod process;
+#[cfg(test)]
+mod properties;
 mod proposal;
 mod rejection;
 mod score;

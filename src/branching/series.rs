@@ -46,7 +46,9 @@ impl Series {
             return Err(Error::invalid("there are too few generations to learn from", cure));
         }
         let (first, last) = (rows[0], rows[rows.len() - 1]);
-        if last.generation.abs_diff(first.generation) > LONGEST_SPAN.into() || last.generation.unsigned_abs() > 1_000_000_000 {
+        if last.generation.abs_diff(first.generation) > LONGEST_SPAN.into()
+            || last.generation.unsigned_abs() > 1_000_000_000
+        {
             let cause = format!("the generations run from {} to {}", first.generation, last.generation);
             return Err(Error::invalid(cause, format!("Number them one by one; at most {LONGEST_SPAN} are allowed.")));
         }

@@ -118,12 +118,7 @@ pub(super) fn paths<'a>(
 
 impl Paths<'_> {
     /// Runs them all, and lists `shown` of them, evenly spaced.
-    pub(super) fn finish(
-        mut self,
-        shown: usize,
-        level: f64,
-        handle: &dyn Handle,
-    ) -> Result<Forecast> {
+    pub(super) fn finish(mut self, shown: usize, level: f64, handle: &dyn Handle) -> Result<Forecast> {
         let mut listed = vec![Vec::new(); shown.min(self.paths.len())];
         let spacing = self.paths.len() / listed.len().max(1);
         let mut outlooks = Vec::new();

@@ -78,7 +78,7 @@ const EXACT_1: Reference = ([4.071, 0.140, 0.355, 0.206], [0.189, 0.412, 0.017, 
 const EXACT_2: Reference = ([2.695, 2.222, 0.460, 0.062], [0.124, 0.175, 0.013, 0.026], 0.0);
 
 fn reference(fit: &Fit) -> Reference {
-(marginals(fit).map(|of| of.mean), marginals(fit).map(|of| of.sd), sterile(fit))
+    (marginals(fit).map(|of| of.mean), marginals(fit).map(|of| of.sd), sterile(fit))
 }
 
 /// Each figure is within `absolute` plus `relative` reference standard deviations.
@@ -302,7 +302,9 @@ fn endless_growth_stays_finite_and_says_so() {
     for law in [Law::Poisson, Law::Geometric, Law::Tabulated(vec![0.1; 10])] {
         let simulation = simulation(law, [8.0, 7.0, 0.45, 0.1], Couples { original: 50.0, mutant: 0.0 }, 2000, 2);
         let run = simulate(&simulation, 1, 0.95, &Unwatched).unwrap();
-        assert!(run.paths.iter().flatten().all(|counts| counts.values().iter().all(|count| (1.0..1e102).contains(count))));
+        assert!(
+            run.paths.iter().flatten().all(|counts| counts.values().iter().all(|count| (1.0..1e102).contains(count)))
+        );
         assert_eq!(simulation.warnings(&run)[0].code, "population_capped");
     }
 }

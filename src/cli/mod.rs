@@ -1,5 +1,6 @@
 //! The command line: a gRPC client that starts a server in its own process when none is named.
 
+mod branching;
 mod connection;
 mod exit;
 mod files;
@@ -33,6 +34,8 @@ struct Cli {
 #[derive(Subcommand)]
 #[allow(clippy::large_enum_variant, reason = "one value is made in a process")]
 enum Command {
+    /// Fit a Y-linked two-sex branching process: fertilities, sex ratio, mutation rate and sterility
+    Branching(branching::Args),
     /// Run the gRPC server
     Serve(serve::Args),
     /// List, follow and cancel a server's jobs, or ask for its limits
@@ -46,6 +49,7 @@ enum Command {
 
 async fn run(command: Command) -> Outcome<()> {
     match command {
+        Command::Branching(args) => branching::run(args).await,
         Command::Serve(args) => serve::run(args).await,
         Command::Jobs(args) => jobs::run(args).await,
         Command::Completions { shell } => {

@@ -1,5 +1,6 @@
 //! A result as a summary, TSV files, SVG plots and one self-contained HTML page.
 
+mod branching;
 mod chart;
 mod page;
 mod table;
@@ -49,6 +50,8 @@ impl Figure {
 
 fn report(kind: &Kind) -> Report {
     match kind {
+        Kind::Branching(result) => branching::fit(result),
+        Kind::BranchingSimulation(result) => branching::simulation(result),
         Kind::Outline(_) => Report::default(),
     }
 }

@@ -1,5 +1,6 @@
 //! The gRPC services: request -> checked input -> job -> response.
 
+mod branching;
 mod job;
 mod jobs;
 pub mod server;
@@ -34,5 +35,9 @@ fn routes(engine: Arc<Engine>) -> Routes {
             Routes::default()$(.add_service(<$server>::new(service.clone()).max_decoding_message_size(MESSAGE_BYTES)))*
         };
     }
-    serve![proto::jobs_server::JobsServer<_>, proto::uploads_server::UploadsServer<_>,]
+    serve![
+        proto::branching_abc_server::BranchingAbcServer<_>,
+        proto::jobs_server::JobsServer<_>,
+        proto::uploads_server::UploadsServer<_>,
+    ]
 }

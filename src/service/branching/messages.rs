@@ -1,0 +1,157 @@
+//! The types of [`crate::branching`] to and from their messages.
+
+use crate::analysis::{Error, Estimate, Result, Warning};
+use crate::branching::{
+    Band, Counts, Couples, Draw, Fit, Forecast, Law, Laws, Marginal, Method, Observation, Outlook, Parameters, Plan,
+    Prediction, Regimes, Round, Series,
+};
+use crate::proto::{self, reproduction_law::Family};
+use crate::service::Job;
+
+/// A value of an enumeration; one from a later version is refused, and not taken for the default.
+pub(super) fn known<E: TryFrom<i32>>(number: i32, field: &str) -> Result<E> {
+    let unknown = |_| Error::invalid(format!("this {field} is not known"), "Choose one that this version lists.");
+    E::try_from(number).map_err(|error| unknown(error).in_field(field).with_value(number))
+}
+
+pub(super) fn laws(law: Option<&proto::ReproductionLaw>, mutant_law: Option<&proto::ReproductionLaw>) -> Result<Laws> {
+    let convert = |law: Option<&proto::ReproductionLaw>, field| {
+        let Some(law) = law else { return Ok(Law::Poisson) };
+        match (known(law.family, field)?, law.size, law.probabilities.is_empty()) {
+            (Family::Unspecified | Family::Poisson, 0.0, true) => Ok(Law::Poisson),
+            (Family::Geometric, 0.0, true) => Ok(Law::Geometric),
+            (Family::NegativeBinomial, size, true) => Ok(Law::NegativeBinomial { size }),
+            (Family::Tabulated, 0.0, _) => Ok(Law::Tabulated(law.probabilities.clone())),
+            _ => {
+                let cure = "Give a size only to a negative binomial law, and probabilities only to a tabulated one.";
+                Err(Error::invalid("the law has a setting that its family does not take", cure).in_field(field))
+            }
+        }
+    };
+    Ok(Laws { original: convert(law, "law")?, mutant: convert(mutant_law.or(law), "mutant_law")? })
+}
+
+/// Records the laws and founders as the command line spells them.
+pub(super) fn record_model(job: &Job, laws: &Laws, founders: Option<Couples>) {
+    let spelled = |law: &Law| match law {
+        Law::Poisson => "poisson".to_owned(),
+        Law::Geometric => "geometric".to_owned(),
+        Law::NegativeBinomial { size } => format!("negative-binomial:{size}"),
+        Law::Tabulated(table) => {
+            format!("tabulated:{}", table.iter().map(f64::to_string).collect::<Vec<_>>().join(","))
+        }
+    };
+    job.setting("law", spelled(&laws.original));
+    job.setting("mutant_law", spelled(&laws.mutant));
+    if let Some(Couples { original, mutant }) = founders {
+        job.setting("founders", format!("{original},{mutant}"));
+    }
+}
+
+pub(super) fn couples(proto::Couples { original, mutant }: proto::Couples) -> Couples {
+    Couples { original, mutant }
+}
+
+pub(super) fn observation(row: &proto::GenerationCounts) -> Observation {
+    let (original, mutant, newly_mutant) = (row.males_original, row.males_mutant, row.males_newly_mutant);
+    Observation {
+        generation: row.generation.into(),
+        counts: Counts { females: row.females, original, mutant, newly_mutant },
+    }
+}
+
+pub(super) fn draw(draw: &proto::BranchingDraw) -> Draw {
+    let parameters = Parameters::from_values([draw.original_fertility, draw.mutant_fertility, draw.alpha, draw.beta]);
+    Draw { parameters, weight: draw.weight, distance: draw.distance, number: draw.number }
+}
+
+fn series<'a>(rows: impl Iterator<Item = (i64, &'a Counts)>) -> proto::GenerationSeries {
+    let row = |(generation, counts): (i64, &Counts)| proto::GenerationCounts {
+        // A series is refused if its numbers come near the end of this type.
+        generation: generation as i32,
+        females: counts.females,
+        males_original: counts.original,
+        males_mutant: counts.mutant,
+        males_newly_mutant: counts.newly_mutant,
+    };
+    proto::GenerationSeries { generations: rows.map(row).collect() }
+}
+
+pub(super) fn paths(forecast: &Forecast) -> Vec<proto::GenerationSeries> {
+    let generations = forecast.outlooks.iter().map(|outlook| outlook.prediction.generation);
+    forecast.paths.iter().filter(|path| !path.is_empty()).map(|path| series(generations.clone().zip(path))).collect()
+}
+
+fn bands(prediction: &Prediction) -> proto::GenerationBands {
+    let [females, males_original, males_mutant] =
+        prediction.bands.map(|Band { lower, median, upper }| Some(proto::CountBand { lower, median, upper }));
+    proto::GenerationBands { generation: prediction.generation, females, males_original, males_mutant }
+}
+
+pub(super) fn outlook(outlook: &Outlook) -> proto::GenerationOutlook {
+    let Outlook { prediction, original_lost, mutant_lost, extinct } = *outlook;
+    proto::GenerationOutlook { bands: Some(bands(&prediction)), original_lost, mutant_lost, extinct }
+}
+
+pub(super) fn losses(method: &str, last: &Outlook) -> [Estimate; 3] {
+    let note = format!("by generation {}", last.prediction.generation);
+    [("p_original_lost", last.original_lost), ("p_mutant_lost", last.mutant_lost), ("p_extinct", last.extinct)]
+        .map(|(quantity, chance)| Estimate::new(method, quantity).value(chance).note(&note))
+}
+
+fn marginal((parameter, marginal): (&str, Marginal)) -> proto::BranchingMarginal {
+    let Marginal { mean, sd, median, hpd: (hpd_lower, hpd_upper), equal_tails: (lower, upper) } = marginal;
+    proto::BranchingMarginal { parameter: parameter.to_owned(), mean, sd, median, hpd_lower, hpd_upper, lower, upper }
+}
+
+fn round(round: &Round) -> proto::BranchingSampling {
+    proto::BranchingSampling {
+        draws: round.draws,
+        tolerance: Some(round.tolerance).filter(|&tolerance| tolerance < f64::MAX),
+        acceptance_rate: Some(round.acceptance_rate),
+        effective_sample_size: Some(round.effective_size),
+    }
+}
+
+/// `warnings` are those of reading the counts.
+pub(super) fn result(observed: &Series, plan: &Plan, fit: Fit, warnings: Vec<Warning>) -> proto::BranchingResult {
+    let Fit { posterior, draws, sampling, checks, forecast, warnings: own_warnings } = fit;
+    let listed = |Draw { parameters, weight, distance, number }| {
+        let [original_fertility, mutant_fertility, alpha, beta] = parameters.values();
+        proto::BranchingDraw { original_fertility, mutant_fertility, alpha, beta, weight, distance, number }
+    };
+    let method = match plan.method {
+        Method::Exact => proto::BranchingMethod::Exact,
+        Method::Rejection => proto::BranchingMethod::Rejection,
+        Method::Smc => proto::BranchingMethod::Smc,
+    };
+    let mut result = proto::BranchingResult {
+        warnings: warnings.into_iter().chain(own_warnings).map(Into::into).collect(),
+        method: method.into(),
+        draws: draws.into_iter().map(listed).collect(),
+        sampling: Some(proto::BranchingSampling {
+            draws: sampling.draws,
+            tolerance: sampling.tolerance,
+            acceptance_rate: sampling.acceptance_rate,
+            effective_sample_size: posterior.as_ref().map(|posterior| posterior.effective_size),
+        }),
+        rounds: sampling.rounds.iter().map(round).collect(),
+        observed: Some(series(observed.rows().iter().map(|row| (row.generation, &row.counts)))),
+        ..Default::default()
+    };
+    if let (Some(posterior), Some(checks), Some(forecast)) = (posterior, checks, forecast) {
+        let losses = forecast.outlooks.last().into_iter().flat_map(|last| losses(plan.method.name(), last));
+        result.estimates = posterior.estimates(plan.method).into_iter().chain(losses).map(Into::into).collect();
+        result.marginals = Parameters::NAMES.into_iter().zip(posterior.marginals).map(marginal).collect();
+        let Regimes { sterile, coexisting, dominant } = posterior.regimes;
+        result.regimes = Some(proto::GrowthRegimes { sterile, coexisting, dominant });
+        result.predictions = checks.predictions.iter().map(bands).collect();
+        for (class, check) in Counts::NAMES.into_iter().zip(checks.classes) {
+            let (class, dispersion, p_value) = (class.to_owned(), check.dispersion, check.p_value);
+            result.checks.push(proto::PredictiveCheck { class, dispersion, p_value });
+        }
+        result.forecast = forecast.outlooks.iter().map(outlook).collect();
+        result.trajectories = paths(&forecast);
+    }
+    result
+}
