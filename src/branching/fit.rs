@@ -104,7 +104,7 @@ fn summarise(series: &Series, plan: &Plan, sampled: Sampled, handle: &dyn Handle
     let checks = Checks::new(series, plan, &draws, handle)?;
     let forecast = Forecast::new(series, plan, &draws, handle)?;
     let mut warnings = [plan.warnings.clone(), own_warnings].concat();
-    warnings.extend(approximation_warning(plan, &sampling));
+    warnings.extend(approximation_warning(plan, &sampling, posterior.regimes.sterile));
     if posterior.effective_size < FEW_DRAWS {
         let size = posterior.effective_size;
         let message =
@@ -130,12 +130,16 @@ fn normalised(mut draws: Vec<Draw>) -> Vec<Draw> {
     draws
 }
 
-fn approximation_warning(plan: &Plan, sampling: &Sampling) -> Option<Warning> {
+fn approximation_warning(plan: &Plan, sampling: &Sampling, sterile: f64) -> Option<Warning> {
     const CURE: &str = "Compare with the default method and metric before you report this.";
     let is_loose = sampling.tolerance.is_some_and(|tolerance| tolerance > 1.5);
     let (code, fault) = match plan.metric {
         _ if plan.method == Method::Exact => return None,
-        Metric::Score if !is_loose => return None,
+        Metric::Score if !is_loose => {
+            let message = "Summaries lose some evidence on sterility: where the exact probability was 0.85, they gave \
+                           0.7. Read it as rough, and use --method exact if the laws are Poisson.";
+            return (0.05..0.95).contains(&sterile).then(|| Warning::new("approximate_posterior", message));
+        }
         Metric::Score => {
             ("approximate_posterior", "At a tolerance over 1.5 the posterior is much wider than the true one.")
         }
