@@ -107,8 +107,9 @@ fn summarise(series: &Series, plan: &Plan, sampled: Sampled, handle: &dyn Handle
     warnings.extend(approximation_warning(plan, &sampling, posterior.regimes.sterile));
     if posterior.effective_size < FEW_DRAWS {
         let size = posterior.effective_size;
-        let message =
-            format!("The posterior rests on {size:.0} effective draws, too few for steady intervals. Raise --draws.");
+        let message = format!(
+            "The posterior rests on {size:.0} effective draws, too few for steady intervals. Raise --draws, and for smc --particles."
+        );
         warnings.push(Warning::new("few_draws", message));
     }
     warnings.extend(checks.warning());

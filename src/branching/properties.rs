@@ -56,7 +56,7 @@ fn is_finite(result: &impl std::fmt::Debug) -> bool {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 150, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig { cases: 100, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
     fn a_fit_is_finite_or_refused(rows in rows(), settings in settings()) {

@@ -38,7 +38,8 @@ impl Method {
 /// The choices for a fit; `None` takes the default.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Settings {
-    /// Rejection if a metric, a quantile, a tolerance or a shard is given; otherwise exact where it applies, or SMC.
+    /// Exact where it applies, and otherwise SMC. A quantile or a shard chooses rejection, as does a
+    /// metric or a tolerance where exact would apply.
     pub method: Option<Method>,
     pub laws: Laws,
     pub priors: Priors,
@@ -131,8 +132,8 @@ impl Settings {
     }
 
     fn choose_method(&self, series: &Series) -> Result<Method> {
-        let asks_rejection =
-            self.metric.is_some() || self.quantile.is_some() || self.tolerance.is_some() || self.shard.is_some();
+        let asks_rejection = self.quantile.is_some() || self.shard.is_some();
+        let asks_abc = self.metric.is_some() || self.tolerance.is_some();
         let method = match (self.method, exact::obstacle(series, &self.laws)) {
             (Some(Method::Exact), Some(obstacle)) => {
                 let cause = format!("the exact method does not apply: {obstacle}");
@@ -140,6 +141,7 @@ impl Settings {
             }
             (Some(method), _) => method,
             (None, _) if asks_rejection => Method::Rejection,
+            (None, None) if asks_abc => Method::Rejection,
             (None, None) => Method::Exact,
             (None, Some(_)) => Method::Smc,
         };

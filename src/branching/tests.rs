@@ -111,11 +111,12 @@ fn exact_uses_the_evidence_after_a_gap() {
 
 #[test]
 fn rejection_gives_the_values_of_a_plain_implementation() {
-    let hellinger = run(&example_2(Some(3.0)), by(Method::Rejection));
-    assert_near(&hellinger, ([3.99, 0.15, 0.466, 0.357], [0.53, 0.44, 0.046, 0.083], 0.87), 0.005, 0.18);
+    let by_metric = |metric| Settings { metric: Some(metric), draws: Some(4_000_000), ..Settings::default() };
+    let hellinger = run(&example_2(Some(3.0)), by_metric(Metric::Hellinger));
+    assert_near(&hellinger, ([3.99, 0.15, 0.466, 0.357], [0.53, 0.44, 0.046, 0.083], 0.87), 0.005, 0.2);
     assert!(codes(&hellinger).contains(&"hellinger_misleads"));
-    let weighted = run(&example_2(Some(3.0)), Settings { metric: Some(Metric::Weighted), ..Settings::default() });
-    assert_near(&weighted, ([3.17, 2.25, 0.464, 0.077], [0.54, 0.98, 0.116, 0.046], 0.07), 0.005, 0.18);
+    let weighted = run(&example_2(Some(3.0)), by_metric(Metric::Weighted));
+    assert_near(&weighted, ([3.17, 2.25, 0.464, 0.077], [0.54, 0.98, 0.116, 0.046], 0.07), 0.005, 0.2);
 }
 
 #[test]

@@ -89,7 +89,7 @@ struct FitArgs {
     /// Generations to forecast [default: 10]
     #[arg(long, value_name = "K")]
     forecast: Option<u32>,
-    /// [default: exact where it applies, else smc; rejection if --metric, --quantile, --tolerance or --shard is given]
+    /// [default: exact where it applies, else smc; settings that the default has no use for choose rejection]
     #[arg(long, help_heading = "Method")]
     method: Option<Method>,
     /// [default: hellinger for rejection, score for smc]

@@ -35,7 +35,7 @@ fn a_simulated_path_is_read_back_and_its_parameters_recovered() {
 fn the_default_method_follows_the_law_and_the_settings() {
     let small = ["--draws", "3e4", "--particles", "200"];
     let has = |flags: &[&str], method| example(&[flags, &small].concat()).succeeded().estimate(method, "m_R")[0] > 0.0;
-    assert!(has(&["--law", "geometric"], "smc"));
+    assert!(has(&["--law", "geometric", "--tolerance", "2"], "smc"));
     assert!(has(&["--law", "tabulated:0.1,0.2,0.2,0.2,0.2,0.1"], "smc"));
     assert!(has(&["--metric", "standardized"], "rejection"));
     example(&["--law", "geometric", "--method", "exact"]).refused(&["Poisson", "--method smc"]);
