@@ -45,8 +45,15 @@ pub(super) fn has_header(records: &[Record]) -> bool {
     let [first, rest @ ..] = records else { return false };
     let near = &rest[..rest.len().min(NEAR)];
     let empty_corner = first.first().is_empty() && near.iter().all(|record| is_word(record.first()));
-    let above_numbers = |record: &Record| first.cells().zip(record.cells()).any(|(a, b)| is_word(a) && is_number(b));
-    first.marked || empty_corner || near.iter().any(above_numbers)
+    let heads = |record: &Record| {
+        let over_numbers = first.cells().zip(record.cells()).filter(|(_, below)| is_number(below)).map(|pair| pair.0);
+        let (words, numbers) =
+            (over_numbers.clone().filter(|cell| is_word(cell)), over_numbers.filter(|cell| is_number(cell)));
+        // One word among numbers is a faulty cell, unless it is a plain word in the corner.
+        let corner = first.first().chars().all(|letter| letter.is_alphabetic() || " _.".contains(letter));
+        words.count() > numbers.count() || (corner && is_word(first.first()) && is_number(record.first()))
+    };
+    first.marked || empty_corner || near.iter().any(heads)
 }
 
 fn is_word(cell: &str) -> bool {
@@ -63,19 +70,27 @@ fn drop_empty_columns(records: &mut [Record]) {
 
 /// QIIME writes its header as `#OTU ID`, and NumPy as `# time size`.
 fn uncomment_header(records: &mut [Record]) {
-    let comments = records.iter().take_while(|record| record.is_comment()).count();
-    let ([.., comment], below) = records.split_at_mut(comments) else { return };
+    let is_data = |record: &Record| !record.is_comment() && record.numbers() > 0;
+    let first_numbers =
+        records.iter().take(10 * NEAR).position(is_data).filter(|&at| at > 0 && records[at - 1].is_comment());
+    let at = first_numbers.unwrap_or_else(|| records.iter().take_while(|record| record.is_comment()).count());
+    let ([above @ .., comment], below) = records.split_at_mut(at) else { return };
     let near = &below[..below.len().min(NEAR)];
     let names = comment.text.trim_start().trim_start_matches('#');
     let tight = !names.starts_with(' ') && comment.first() != "#";
     let mut header = Record::new(comment.line, names.trim_start_matches(' ').to_owned(), comment.joiner);
-    let width = near.iter().map(|record| record.width).max().unwrap_or(0);
+    let (width, written) =
+        near.iter().fold((0, 0), |most, record| (most.0.max(record.width), most.1.max(record.written)));
     if header.width == width + 1 && header.first().is_empty() {
         header.drop_cells(1);
     }
-    let like_names = tight
-        || (header.numbers() == 0 && !header.text.contains(':') && near.iter().take(1).any(|next| next.numbers() > 0));
-    if header.width == width && width > 1 && like_names && !has_header(near) {
+    let words_alone = header.numbers() == 0;
+    let like_names = tight || (words_alone && !header.text.contains(':') && first_numbers.is_some());
+    // Below a true header, this is a row that was commented out.
+    let is_title =
+        |record: &Record| record.filled() < header.filled() && (words_alone || header.first().ends_with("ID"));
+    let first = above.iter().all(|record| record.is_comment() || is_title(record));
+    if (width.max(2)..=written).contains(&header.width) && like_names && first && !has_header(near) {
         header.marked = true;
         *comment = header;
     }
@@ -83,13 +98,16 @@ fn uncomment_header(records: &mut [Record]) {
 
 fn title_rows(records: &[Record]) -> usize {
     let near = &records[..records.len().min(NEAR)];
+    if let Some(header) = near.iter().position(|record| record.marked) {
+        return header;
+    }
     if near.iter().all(|record| record.width == 1) {
         return near.iter().position(|record| !is_word(record.first())).unwrap_or(0).saturating_sub(1);
     }
     let lone = near.iter().take_while(|record| record.width == 1 && is_word(record.first())).count();
 
     // A title of several cells shows only by a header below it, of another shape or after a gap.
-    let like_prose = |record: &&Record| !record.marked && !is_number(record.first()) && record.numbers() <= 1;
+    let like_prose = |record: &&Record| !is_number(record.first()) && record.numbers() <= 1;
     let prose = near.iter().take_while(like_prose).count();
     let is_header = |&at: &usize| {
         let header = &near[at];

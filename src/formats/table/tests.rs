@@ -51,6 +51,8 @@ fn every_way_of_saving_gives_the_same_counts() {
         "Spring survey of beetles\nplot number_seen\nA 1204\nB 5\n",
         "# 5\" traps, emptied daily\nplot,number_seen\nA,1204\n# rain\nB,5\n",
         "# Constructed from biom file\n#OTU ID\tnumber_seen\ttaxonomy\nA\t1204.0\tk; p; c\nB\t5.0\tk; p\n",
+        "Spring survey\t\t\n#OTU ID\tnumber_seen\ttaxonomy\n7\t1204\t\n8\t5\t\n",
+        "plot,number_seen\n#Z,3\nA,1204\nB,5\n",
         "# plot number_seen\nA 1204\nB 5\n",
         ",,\n,plot,number_seen\n,A,1204\n,B,5\n",
         "\"number_seen\" \"depth\"\n\"1\" 1204 2\n\"2\" 5 3\n",
@@ -93,6 +95,7 @@ fn faults_name_the_file_line_and_value() {
         ("plot\tnumber_seen\nA\t5.000\n", "line 2: a number could be 5 or 5000"),
         ("plot;number_seen\nA;5,000\n", "line 2: a number could be 5 or 5000"),
         ("plot;number_seen\nA;1,204\nB;0,5\n", "line 2: a count is not a whole number"),
+        ("#OTU ID\tnumber_seen\tb\n7\tabout 2\t1\n8\t5\t1\n", "line 2: a value is not a number"),
         ("plot,n\nA,1\n", "line 1: no column is headed number_seen"),
         ("number_seen,number_seen\n1,1\n", "line 1: columns 1 and 2 name the same thing"),
     ] {
@@ -132,6 +135,8 @@ fn data_is_not_mistaken_for_margins() {
         ("id,101,102\nx,1,2\ny,3,4\n", 3, false),
         (",101,102\nx,1,2\ny,3,4\n", 3, true),
         ("x,1\ny,2\n\nz,3\n", 3, false),
+        ("1,about 9,4\n2,3,1\n", 2, false),
+        ("otu,101,102\n1,3,1\n", 2, true),
         ("id,n\nx,NA\n\ny,none\nz,3\n", 4, true),
     ] {
         let table = read(saved).unwrap();
