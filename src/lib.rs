@@ -12,4 +12,5 @@ mod jobs;
 pub mod numerics;
 pub mod proto;
 mod report;
+pub mod richness;
 mod service;
