@@ -8,6 +8,7 @@ mod jobs;
 mod limits;
 mod output;
 mod progress;
+mod richness;
 mod serve;
 mod session;
 
@@ -34,6 +35,8 @@ struct Cli {
 #[derive(Subcommand)]
 #[allow(clippy::large_enum_variant, reason = "one value is made in a process")]
 enum Command {
+    /// Estimate how many species a community holds, seen and unseen
+    Richness(richness::Args),
     /// Fit a Y-linked two-sex branching process: fertilities, sex ratio, mutation rate and sterility
     Branching(branching::Args),
     /// Run the gRPC server
@@ -49,6 +52,7 @@ enum Command {
 
 async fn run(command: Command) -> Outcome<()> {
     match command {
+        Command::Richness(args) => richness::run(args).await,
         Command::Branching(args) => branching::run(args).await,
         Command::Serve(args) => serve::run(args).await,
         Command::Jobs(args) => jobs::run(args).await,

@@ -1,5 +1,6 @@
 //! Bytes to typed data.
 
+pub mod abundance;
 pub mod generations;
 pub mod source;
 pub mod table;

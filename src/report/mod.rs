@@ -3,6 +3,7 @@
 mod branching;
 mod chart;
 mod page;
+mod richness;
 mod table;
 mod text;
 
@@ -50,6 +51,8 @@ impl Figure {
 
 fn report(kind: &Kind) -> Report {
     match kind {
+        Kind::Richness(result) => richness::estimates(result),
+        Kind::RichnessSimulation(result) => richness::simulation(result),
         Kind::Branching(result) => branching::fit(result),
         Kind::BranchingSimulation(result) => branching::simulation(result),
         Kind::Outline(_) => Report::default(),

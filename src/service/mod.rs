@@ -3,6 +3,7 @@
 mod branching;
 mod job;
 mod jobs;
+mod richness;
 pub mod server;
 mod status;
 mod submit;
@@ -36,6 +37,7 @@ fn routes(engine: Arc<Engine>) -> Routes {
         };
     }
     serve![
+        proto::species_richness_server::SpeciesRichnessServer<_>,
         proto::branching_abc_server::BranchingAbcServer<_>,
         proto::jobs_server::JobsServer<_>,
         proto::uploads_server::UploadsServer<_>,

@@ -1,0 +1,151 @@
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+use super::*;
+
+fn read_with(saved: &str, hints: Hints) -> Result<Abundances> {
+    read(Source::from_bytes("t.csv", saved.as_bytes())?, hints)
+}
+
+fn plain(saved: &str) -> Abundances {
+    read_with(saved, Hints::default()).unwrap_or_else(|error| panic!("{saved:?}: {error}"))
+}
+
+fn codes(saved: &str) -> Vec<String> {
+    plain(saved).warnings.into_iter().map(|warning| warning.code).collect()
+}
+
+#[test]
+fn every_form_of_one_sample_gives_its_frequencies() {
+    for saved in [
+        "j,n_j\n1,2\n2,0\n3,1\n40,1\n",
+        "count,species\n1,2\n3,1\n40,1\n",
+        "species,count\n2,1\n1,3\n1,40\n",
+        "n_j,j\n2,1\n1,3\n1,40\n",
+        "\"\",\"Var1\",\"Freq\"\n\"1\",\"1\",2\n\"2\",\"3\",1\n\"3\",\"40\",1\n",
+        "j,n_j,remarks\n0,0,none\n40,1,checked\n1,2,checked\n3,1,checked\n",
+        "1 2\n3 1\n40 1\n",
+        "1\n40\n3\n1\n0\n",
+        "1,40,3,1\n",
+        "abundance\n1\n40\n3.0\n1\n",
+        "species,count\n1,1\n2,40\n3,3\n4,1\n",
+        ",x\n1,1\n2,40\n3,3\n4,1\n",
+        "oak,1\nash,40\nelm,3\nyew,1\n",
+        "oak,ash,elm,yew\n1,40,3,1\n",
+    ] {
+        assert_eq!(plain(saved).samples, [Sample::from_abundances("", [1, 1, 3, 40])], "{saved:?}");
+    }
+}
+
+#[test]
+fn every_form_of_a_table_gives_its_samples() {
+    let biom = |kind, data| {
+        let columns = r#""columns": [{"id": "A"}, {"id": "B"}]"#;
+        format!(r#" {{"rows": [{{}}, {{}}, {{}}], {columns}, "matrix_type": "{kind}", "data": {data}}}"#)
+    };
+    for saved in [
+        "species,A,B\nx,1,0\ny,5,2\nz,0,2\n",
+        ",A,B\nOTU_1,1,0\nOTU_2,5,2\nOTU_3,0,2\n",
+        "# Constructed from biom file\n#OTU ID\tA\tB\ttaxonomy\n7\t1.0\t0.0\tk__a\n8\t5.0\t2.0\tk__a\n9\t0.0\t2.0\tk__b\n",
+        "Family,Species,A,B,Total\nf,x,1,,1\nf,y,5,2,7\ng,z,,2,2\nTotal,,6,4,10\n",
+        "plot,year,x,y,z\nA,2020,1,5,0\nB,2020,0,2,2\n",
+        ",ACGTACGTACGTACGTACGTA,ACGTACGTACGTACGTACGTC,ACGTACGTACGTACGTACGTG\nA,1,5,0\nB,0,2,2\n",
+        ",Acer.rubrum,Quercus.alba,Pinus.strobus,Tsuga.canadensis,Ulmus.americana\nA,1,5,0,0,0\nB,0,2,2,0,0\n",
+        "site,species,count\nA,x,1\nA,y,2\nB,y,2\nB,z,2\nA,y,3\n",
+        "site,species\nA,x\nA,y\nA,y\nA,y\nA,y\nA,y\nB,y\nB,y\nB,z\nB,z\n",
+        "j,A,B\n1,1,\n2,0,2\n5,1,\n",
+        "label\tGroup\tnumOtus\tOtu1\tOtu2\tOtu3\n0.03\tA\t3\t1\t5\t0\n0.03\tB\t3\t0\t2\t2\n",
+        &biom("dense", "[[1, 0], [5, 2], [0, 2]]"),
+        &biom("sparse", "[[2, 1, 2], [0, 0, 1.0], [1, 0, 5], [1, 1, 2]]"),
+    ] {
+        let expected = [Sample::from_abundances("A", [1, 5]), Sample::from_abundances("B", [2, 2])];
+        assert_eq!(plain(saved).samples, expected, "{saved:?}");
+    }
+    for data in ["[[3, 0, 1]]", "[[0, 0, 1], [0, 0, 2]]", "[[0, 0]]", "[[0, 0, 0.5]]", "[[0, 0, -1]]"] {
+        assert!(read_with(&biom("sparse", data), Hints::default()).is_err(), "{data}");
+    }
+}
+
+#[test]
+fn what_a_file_cannot_show_is_asked_for_by_name() {
+    for (saved, expected) in [
+        (",A,B\nx,1,0\ny,5,2\n", "--layout samples-in-rows"),
+        ("sample,A,B\nOTU1,1,0\nOTU2,5,2\n", "--layout samples-in-rows"),
+        ("4,0,2\n1,5,2\n", "--layout samples-in-rows"),
+        ("species,count\n9,1\n4,2\n1,3\n", "--layout frequencies"),
+        ("species,A,B\nx,1,1\ny,0,1\n", "--incidence"),
+        ("species,A,B\nx,0.25,0.5\ny,0.75,0.5\n", "proportions"),
+        ("species,A,B\nx,25%,4\ny,75%,5\n", "line 2: a value is not a number"),
+        ("species,A,B\nx,1,2\ny,7\n", "line 3: the row ends before the header"),
+        ("j,n_j\n1,5\n2,3\n2,1\n", "line 4: a count has two rows"),
+        ("j,n_j\n1,5\n3+,3\n4,1\n", "line 3: a pooled row is not the last"),
+        ("j,n_j\n", "no counts"),
+        ("Foo,101,102\nx,1,2\ny,3,4\n", "could be a header or counts"),
+    ] {
+        let message = read_with(saved, Hints::default()).unwrap_err().to_string();
+        assert!(message.starts_with("t.csv") && message.contains(expected), "{saved:?} gave {message}");
+    }
+    let told = read_with(",A,B\nx,1,0\ny,5,2\n", Hints { layout: Some(Layout::SamplesInRows), ..Hints::default() });
+    assert_eq!(told.unwrap().samples[1], Sample::from_abundances("y", [5, 2]));
+}
+
+#[test]
+fn a_pooled_row_is_marked_told_or_suspected() {
+    let table = |last: &str| format!("j,n_j\n1,50\n2,20\n3,6\n4,5\n{last},32\n");
+    for last in ["5+", ">=5", "≥ 5", ">4", "5 or more"] {
+        assert_eq!((plain(&table(last)).samples[0].pooled(), codes(&table(last)).len()), (Some(5), 0), "{last}");
+    }
+    assert_eq!(codes(&table("5")), ["pooled_tail"]);
+    let told = read_with(&table("5"), Hints { pooled_last: true, ..Hints::default() }).unwrap();
+    assert_eq!(told, plain(&table("5+")));
+}
+
+#[test]
+fn incidence_comes_as_presences_or_as_frequencies() {
+    let expected = Sample::from_abundances("", [1, 3, 2]).in_units(3).unwrap();
+    for (saved, units) in [
+        ("species,A,B,C\nx,0,1,0\ny,1,1,1\nz,1,0,1\n", None),
+        ("species,A,B,C\nx,0,9,0\ny,1,4,1\nz,2,0,1\n", None),
+        ("3\n1\n3\n2\n", None),
+        ("species,count\nunits,3\nx,1\ny,3\nz,2\n", None),
+        ("j,n_j\n1,1\n2,1\n3,1\n", Some(3)),
+        ("1\n3\n2\n", Some(3)),
+    ] {
+        let read = read_with(saved, Hints { incidence: true, units, ..Hints::default() });
+        assert_eq!(read.unwrap().samples, std::slice::from_ref(&expected), "{saved:?}");
+    }
+    assert_eq!(codes("low,high\n9,8\n4,2\n1,\n"), ["may_be_incidence"]);
+}
+
+#[test]
+fn repeated_names_are_kept_apart() {
+    let mut samples = plain("species,A,A\nx,1,2\ny,3,4\n").samples;
+    assert!(distinguish(&mut samples).is_some());
+    assert_eq!([samples[0].name(), samples[1].name()], ["A", "A (sample 2)"]);
+    assert_eq!(codes("species,A,B\nx,1,2\nx,3,4\n"), ["repeated_taxa"]);
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), cases: 4000, ..ProptestConfig::default() })]
+
+    #[test]
+    fn any_table_is_read_or_refused_by_name(
+        rows in prop::collection::vec(
+            prop::collection::vec("[0-4]|[0-9]{1,17}|3\\+||x|j|n_j|species|site|count|total|units|NA|0\\.5", 1..5),
+            0..6,
+        ),
+        mothur in prop::bool::weighted(0.1),
+        layout in prop::option::of(prop::sample::select(
+            &[Layout::Frequencies, Layout::Lists, Layout::TaxaInRows, Layout::SamplesInRows, Layout::Long][..],
+        )),
+        (pooled_last, incidence) in (prop::bool::weighted(0.2), prop::bool::weighted(0.3)),
+        units in prop::option::weighted(0.2, 0..9u64),
+    ) {
+        let body: String = rows.iter().map(|row| row.join(",") + "\n").collect();
+        let saved = if mothur { format!("label,Group,numOtus,a\n{body}") } else { body };
+        match read_with(&saved, Hints { layout, pooled_last, incidence, units }) {
+            Ok(read) => prop_assert!(!read.samples.is_empty()),
+            Err(error) => prop_assert!(error.to_string().starts_with("t.csv"), "{error}"),
+        }
+    }
+}

@@ -1,0 +1,100 @@
+use std::process::Command;
+
+use crate::support::{Run, run, shared};
+
+fn richness(file: &str, flags: &str) -> Run {
+    run(["richness", &shared(&format!("data/abundance/{file}"))].into_iter().chain(flags.split_whitespace()))
+        .succeeded()
+}
+
+fn values(done: &Run, method: &str) -> Vec<f64> {
+    let rows = done.table("estimates.tsv");
+    rows.iter().filter(|row| row["method"] == method).map(|row| row["estimate"].parse().unwrap()).collect()
+}
+
+/// The numbers that an R expression gives, with vegan loaded and the plots of BCI in `x`.
+fn vegan(expression: &str) -> Vec<f64> {
+    let file = shared("data/abundance/BCI.csv");
+    let script =
+        format!("library(vegan); x <- read.csv('{file}', row.names = 1); cat(format({expression}, digits = 15))");
+    let output = Command::new("Rscript").args(["-e", &script]).output().expect("this test needs R and vegan");
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8_lossy(&output.stdout).split_whitespace().map(|number| number.parse().unwrap()).collect()
+}
+
+#[test]
+fn every_plot_of_bci_agrees_with_vegan() {
+    let plots = richness("BCI.csv", "--methods chao1,ace,rarefaction");
+    let pooled = richness("BCI.csv", "--incidence");
+    let mut ours = [values(&plots, "chao1"), values(&plots, "ace")].concat();
+    ours.extend(["chao2", "jackknife1", "jackknife2"].map(|method| pooled.estimate(method, "species")[0]));
+    ours.push(plots.column("rarefaction.tsv", "species")[12]);
+    ours.push(pooled.column("rarefaction.tsv", "species")[4]);
+    let individuals = plots.column("rarefaction.tsv", "effort")[12];
+    let units = pooled.column("rarefaction.tsv", "effort")[4];
+    let theirs = vegan(&format!(
+        "c(t(estimateR(x)[c('S.chao1', 'S.ACE'), ]), unlist(specpool(x)[c('chao', 'jack1', 'jack2')]), \
+         rarefy(x[1, ], {individuals}), specaccum(x, 'exact')$richness[{units}])"
+    ));
+    assert_eq!((ours.len(), theirs.len()), (105, 105));
+    for (ours, theirs) in ours.iter().zip(theirs) {
+        assert!((ours - theirs).abs() < 1e-8, "{ours} is not {theirs}");
+    }
+}
+
+#[test]
+fn apples_has_its_reference_values() {
+    let done = richness("apples.csv", "--cutoff 10");
+    let [chao1, _, upper] = done.estimate("chao1-classic", "species");
+    // The interval is lognormal in the number unseen, and so gives the standard error back.
+    let spread = ((upper - 1000.0) / (chao1 - 1000.0)).ln() / 1.959_964;
+    let error = (chao1 - 1000.0) * (spread * spread).exp_m1().sqrt();
+    assert_eq!(format!("{chao1:.2} {error:.2}"), "1241.29 38.05");
+    assert_eq!(done.estimate("chao-bunge", "species")[0].round(), 1377.0);
+    assert!((done.estimate("pxg-conditional", "species")[0] - 1308.75).abs() < 0.005);
+}
+
+#[test]
+fn every_file_is_read_as_its_source_describes_it() {
+    // The file, the flags that it needs, its samples, the species of the first, and a warning that it must give.
+    let files = [
+        ("apples.csv", "", 1, 1000, ""),
+        ("hawaii.csv", "", 1, 2319, ""),
+        ("traffic.csv", "", 1, 1621, ""),
+        ("cottontail.csv", "", 1, 76, ""),
+        ("microbial.csv", "", 1, 514, ""),
+        ("butterfly.csv", "", 1, 620, "pooled_tail"),
+        ("EST.csv", "", 1, 3126, "pooled_tail"),
+        ("insects.csv", "", 1, 124, "pooled_tail"),
+        ("insects.csv", "--pooled-last", 1, 124, ""),
+        ("spider.csv", "", 2, 26, ""),
+        ("bird.csv", "", 2, 27, ""),
+        ("ant.csv", "", 5, 228, "may_be_incidence"),
+        ("ant.csv", "--incidence", 5, 227, ""),
+        ("BCI.csv", "", 50, 93, ""),
+        ("toy_otu_table.csv", "", 143, 0, ""),
+        ("dada2_seqtab_nochim.csv.gz", "", 30, 0, "no_singletons"),
+        ("esophagus.fn.shared", "", 36, 0, ""),
+        ("GP_otu_table_rand_short.txt", "", 28, 0, ""),
+        ("biom_export_otu_table_raw.txt", "", 200, 0, ""),
+        ("min_sparse_otu_table.biom", "", 6, 2, ""),
+        ("rich_sparse_otu_table.biom", "", 6, 2, ""),
+        ("rich_dense_otu_table.biom", "", 6, 2, ""),
+    ];
+    for (file, flags, samples, species, warning) in files {
+        let few = if samples > 40 { "--methods recommended,observed,pxg,chao1" } else { "" };
+        let done = richness(file, &format!("{flags} {few}"));
+        let observed = values(&done, "observed");
+        assert_eq!(observed.len(), samples, "{file}");
+        assert!(species == 0 || observed[0] == f64::from(species), "{file}: {}", observed[0]);
+        assert!(warning.is_empty() || done.warned(warning), "{file}");
+        assert_eq!(done.warned("pooled_tail"), warning == "pooled_tail", "{file}");
+        let mut least = observed.iter();
+        for sample in done.table("estimates.tsv").chunk_by(|a, b| a["sample"] == b["sample"]) {
+            let least = *least.next().unwrap();
+            let rows = sample.iter().filter(|row| row["quantity"] == "species");
+            let cells = rows.flat_map(|row| ["estimate", "lower", "upper"].map(|column| &row[column]));
+            assert!(cells.filter(|cell| !cell.is_empty()).all(|cell| cell.parse::<f64>().unwrap() >= least), "{file}");
+        }
+    }
+}
