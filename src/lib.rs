@@ -7,6 +7,7 @@
 pub mod analysis;
 pub mod branching;
 pub mod cli;
+pub mod demography;
 pub mod formats;
 mod jobs;
 pub mod numerics;

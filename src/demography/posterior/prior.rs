@@ -1,0 +1,77 @@
+//! The Gaussian smoothness prior.
+//!
+//! Log size is a random walk in log time, drawn weakly towards the size that the data's diversity
+//! implies. Real histories are calm for ages and then change at once, so one variance for every
+//! step would blur the changes or ripple in between. Each step's variance is therefore learned from
+//! the evidence near it, by the update of MacKay (1992); where there is none it keeps its start.
+
+use nalgebra::{DMatrix, DVector};
+use serde::{Deserialize, Serialize};
+
+/// The standard deviation of the change in log size over a tenfold span of time, at the start.
+pub const ROUGHNESS: f64 = 1.3;
+/// The starting variance counts for this many well-measured steps.
+const CONVICTION: f64 = 0.5;
+/// No variance grows past this multiple of its start. Real genomes never quite fit the model, and
+/// a prior without a ceiling lets the history turn into spikes that mimic the misfit.
+const MOST_GROWTH: f64 = 3.0;
+/// Evidence is shared between steps about this many decades apart.
+const NEIGHBOURHOOD: f64 = 0.125;
+/// The standard deviation of the mean log size, over all epochs, about the data's scale.
+const LEVEL: f64 = 1.0;
+/// The standard deviation of log(recombination / mutation), which puts 95% between 0.1 and 10.
+const RECOMBINATION: f64 = 1.175;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Prior {
+    /// The length of an epoch, in powers of ten.
+    pub decades: f64,
+    starting_variance: f64,
+    /// Of each step from one epoch to the next.
+    variances: Vec<f64>,
+}
+
+impl Prior {
+    pub fn new(epochs: &[f64], roughness: f64) -> Self {
+        let decades = (epochs[2] / epochs[1]).log10();
+        let starting_variance = roughness * roughness * decades;
+        Self { decades, starting_variance, variances: vec![starting_variance; epochs.len() - 1] }
+    }
+
+    /// Of a point, whose prior mean is 0.
+    pub fn precision(&self) -> DMatrix<f64> {
+        let epochs = self.variances.len() + 1;
+        let mut precision = DMatrix::identity(epochs + 1, epochs + 1) / (LEVEL * LEVEL * epochs as f64);
+        for (step, variance) in self.variances.iter().enumerate() {
+            let mut block = precision.view_mut((step, step), (2, 2));
+            block += nalgebra::Matrix2::new(1.0, -1.0, -1.0, 1.0) / *variance;
+        }
+        precision[(epochs, epochs)] = RECOMBINATION.powi(-2);
+        precision
+    }
+
+    /// Moves the variances, by the share `rate`, towards those that this posterior favours.
+    pub fn learn(&mut self, mean: &DVector<f64>, covariance: &DMatrix<f64>, rate: f64) {
+        // For each step: its square in units of its prior variance, and how far the data have decided it.
+        let evidence = |(step, variance): (usize, &f64)| {
+            let (change, spread) = step_moments(mean, covariance, step);
+            (change * change / variance, (1.0 - spread / variance).max(0.0))
+        };
+        let evidence: Vec<_> = self.variances.iter().enumerate().map(evidence).collect();
+        for (step, variance) in self.variances.iter_mut().enumerate() {
+            let (mut squares, mut decided) = (CONVICTION * self.starting_variance / *variance, CONVICTION);
+            for (other, (square, share)) in evidence.iter().enumerate() {
+                let nearness = (-0.5 * (step.abs_diff(other) as f64 * self.decades / NEIGHBOURHOOD).powi(2)).exp();
+                (squares, decided) = (squares + nearness * square, decided + nearness * share);
+            }
+            let wanted = (*variance * squares / decided).min(MOST_GROWTH * self.starting_variance);
+            *variance *= (wanted / *variance).powf(rate);
+        }
+    }
+}
+
+/// The mean and variance of the change from one epoch to the next.
+pub fn step_moments(mean: &DVector<f64>, covariance: &DMatrix<f64>, step: usize) -> (f64, f64) {
+    let next = step + 1;
+    (mean[next] - mean[step], covariance[(step, step)] + covariance[(next, next)] - 2.0 * covariance[(step, next)])
+}
