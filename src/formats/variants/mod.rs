@@ -85,11 +85,16 @@ impl<'a> Variants<'a> {
         &self.record
     }
 
-    /// Adds the file and the current line to an error. A BCF's records count as its lines.
-    pub fn locate(&self, error: Error) -> Error {
-        error.in_file(&self.name).at_line(match &self.body {
+    /// The line of the current record. A BCF's records count as its lines.
+    pub fn line(&self) -> u64 {
+        match &self.body {
             Body::Text(lines) => lines.number(),
             Body::Binary(reader) => reader.records,
-        })
+        }
+    }
+
+    /// Adds the file and the current line to an error.
+    pub fn locate(&self, error: Error) -> Error {
+        error.in_file(&self.name).at_line(self.line())
     }
 }

@@ -137,7 +137,8 @@ fn call(text: &[u8], alleles: u16) -> Result<Call> {
     let trimmed = text.trim_ascii();
     let trimmed = trimmed.strip_prefix(b"/").or(trimmed.strip_prefix(b"|")).unwrap_or(trimmed);
     for part in trimmed.split(|byte| matches!(byte, b'/' | b'|')) {
-        if part != b"." && !trimmed.is_empty() {
+        // The specification's own examples call an alternative allele where ALT lists none.
+        if part != b"." && !trimmed.is_empty() && (alleles, part) != (1, b"1") {
             let index = whole_number(part).filter(|&index| index < alleles.into()).ok_or_else(|| {
                 let cause = format!("this is not a genotype of a site with {alleles} alleles");
                 Error::invalid(cause, "Write calls such as 0/1, or ./. for a missing one.").with_value(decode(text))
