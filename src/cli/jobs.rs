@@ -86,9 +86,8 @@ pub async fn run(args: Args) -> Outcome<()> {
             }
             Action::Watch { job_id, output } => {
                 output.prepare()?;
-                match follow(&connection, link, proto::WatchRequest { job_id: job_id.clone() }, output.quiet, false)
-                    .await?
-                {
+                let request = proto::reflect::dynamic(&proto::WatchRequest { job_id: job_id.clone() })?;
+                match follow(&connection, link, request, output.quiet, false).await? {
                     Ending::Result(encoded) => output.write(&JobResult::decode(encoded).map_err(Exit::other)?),
                     Ending::Detached(_) => Ok(()),
                 }

@@ -2,6 +2,7 @@
 
 mod branching;
 mod connection;
+mod demography;
 mod exit;
 mod files;
 mod jobs;
@@ -39,6 +40,8 @@ enum Command {
     Richness(richness::Args),
     /// Fit a Y-linked two-sex branching process: fertilities, sex ratio, mutation rate and sterility
     Branching(branching::Args),
+    /// Infer how large a population was in the past, and what the data cannot show of it
+    Demography(demography::Args),
     /// Run the gRPC server
     Serve(serve::Args),
     /// List, follow and cancel a server's jobs, or ask for its limits
@@ -54,6 +57,7 @@ async fn run(command: Command) -> Outcome<()> {
     match command {
         Command::Richness(args) => richness::run(args).await,
         Command::Branching(args) => branching::run(args).await,
+        Command::Demography(args) => demography::run(args).await,
         Command::Serve(args) => serve::run(args).await,
         Command::Jobs(args) => jobs::run(args).await,
         Command::Completions { shell } => {

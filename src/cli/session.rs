@@ -3,7 +3,9 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use futures_util::FutureExt;
 use prost::Name;
+use prost_reflect::{DynamicMessage, ReflectMessage};
 use tonic::client::Grpc;
 
 use super::connection::{Connection, ConnectionArgs, Link};
@@ -118,7 +120,12 @@ impl Session {
     }
 
     /// Makes the call that takes this request, shows its progress, and writes its result.
-    pub async fn run<R: Name + Clone + 'static>(self, request: R) -> Outcome<()> {
+    pub async fn run<R: Name>(self, request: R) -> Outcome<()> {
+        // Boxed and untyped, the work is compiled once and not once for each command.
+        self.call(reflect::dynamic(&request)?).boxed_local().await
+    }
+
+    async fn call(self, request: DynamicMessage) -> Outcome<()> {
         let Common { output, detach, .. } = &self.common;
         output.prepare()?;
         let connection = self.connect()?;
@@ -128,9 +135,10 @@ impl Session {
         };
         match connection.with_retries(attempt).await? {
             Ending::Detached(id) => output::print(&format!("{id}\n")),
-            Ending::Result(encoded) => {
-                output.write(&reflect::job_result(&reflect::short_name(&reflect::method_taking::<R>()?), &encoded)?)
-            }
+            Ending::Result(encoded) => output.write(&reflect::job_result(
+                &reflect::short_name(&reflect::method_taking(&request.descriptor())?),
+                &encoded,
+            )?),
         }
     }
 }
@@ -141,18 +149,18 @@ pub(super) enum Ending {
 }
 
 /// Reads one stream of events to its end.
-pub(super) async fn follow<R: Name + 'static>(
+pub(super) async fn follow(
     connection: &Connection,
     link: Link,
-    request: R,
+    request: DynamicMessage,
     quiet: bool,
     detach: bool,
 ) -> Outcome<Ending> {
     let silent = |_| Exit::retry("the server has gone silent. Check that it runs.");
-    let path = reflect::path(&reflect::method_taking::<R>()?).try_into().map_err(Exit::other)?;
+    let path = reflect::path(&reflect::method_taking(&request.descriptor())?).try_into().map_err(Exit::other)?;
     let mut client = Grpc::new(link).max_decoding_message_size(usize::MAX);
     client.ready().await.map_err(Exit::retry)?;
-    let codec = tonic_prost::ProstCodec::<R, RawEvent>::default();
+    let codec = tonic_prost::ProstCodec::<DynamicMessage, RawEvent>::default();
     let mut events = client.server_streaming(tonic::Request::new(request), path, codec).await?.into_inner();
     let mut meter = Meter::new(quiet);
     let started = tokio::time::Instant::now();

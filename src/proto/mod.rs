@@ -2,6 +2,7 @@
 #![allow(clippy::large_enum_variant, reason = "generated code")]
 
 mod convert;
+mod demography;
 pub(crate) mod reflect;
 
 pub use reflect::{from_json, to_json};

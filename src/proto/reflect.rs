@@ -16,7 +16,7 @@ pub(crate) fn internal(error: impl ToString) -> Error {
     Error::Internal(error.to_string())
 }
 
-fn descriptor<M: Name>() -> Result<MessageDescriptor> {
+pub(crate) fn descriptor<M: Name>() -> Result<MessageDescriptor> {
     POOL.get_message_by_name(&M::full_name()).ok_or_else(|| internal(format!("no message {}", M::NAME)))
 }
 
@@ -24,11 +24,10 @@ pub(crate) fn dynamic<M: Name>(message: &M) -> Result<DynamicMessage> {
     DynamicMessage::decode(descriptor::<M>()?, &*message.encode_to_vec()).map_err(internal)
 }
 
-/// The call that takes `M` as its request.
-pub(crate) fn method_taking<M: Name>() -> Result<MethodDescriptor> {
-    let request = descriptor::<M>()?;
-    let found = methods().find(|method| method.input() == request);
-    found.ok_or_else(|| internal(format!("no call takes {}", M::NAME)))
+/// The call that takes this message as its request.
+pub(crate) fn method_taking(request: &MessageDescriptor) -> Result<MethodDescriptor> {
+    let found = methods().find(|method| method.input() == *request);
+    found.ok_or_else(|| internal(format!("no call takes {}", request.name())))
 }
 
 pub(crate) fn methods() -> impl Iterator<Item = MethodDescriptor> {

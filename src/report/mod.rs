@@ -2,6 +2,7 @@
 
 mod branching;
 mod chart;
+mod demography;
 mod page;
 mod richness;
 mod table;
@@ -55,7 +56,11 @@ fn report(kind: &Kind) -> Report {
         Kind::RichnessSimulation(result) => richness::simulation(result),
         Kind::Branching(result) => branching::fit(result),
         Kind::BranchingSimulation(result) => branching::simulation(result),
-        Kind::Outline(_) => Report::default(),
+        Kind::HistoryFit(result) => demography::fit(result),
+        Kind::HistoryLikelihood(result) => demography::likelihood(result),
+        Kind::TimesEstimate(result) => demography::times(result),
+        Kind::SimulatedTimes(result) => demography::simulated(result),
+        Kind::InferenceLimits(result) => demography::limits(result),
     }
 }
 

@@ -1,6 +1,5 @@
 //! What an analysis's `run` has to work with.
 
-use std::collections::BTreeMap;
 use std::io::{self, Read};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -8,7 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use crate::analysis::{Error, Handle, Limits, Result};
 use crate::formats::Source;
 use crate::jobs::Inputs;
-use crate::proto::{self, file};
+use crate::proto::{self, Provenance, file};
 
 pub struct Job<'a> {
     /// For the mathematics.
@@ -20,19 +19,19 @@ pub struct Job<'a> {
     inputs: &'a Inputs,
     input_bytes: u64,
     bytes_read: AtomicU64,
-    settings: Mutex<BTreeMap<String, String>>,
+    provenance: Mutex<Provenance>,
 }
 
 impl<'a> Job<'a> {
     pub(super) fn new(
         handle: &'a dyn Handle,
         inputs: &'a Inputs,
-        options: proto::Options,
+        provenance: Provenance,
         limits: Limits,
         input_bytes: u64,
     ) -> Self {
-        let (seed, level) = (options.seed(), options.level());
-        Self { handle, seed, level, limits, inputs, input_bytes, bytes_read: 0.into(), settings: Mutex::default() }
+        let (seed, level) = (provenance.seed, provenance.level);
+        Self { handle, seed, level, limits, inputs, input_bytes, bytes_read: 0.into(), provenance: provenance.into() }
     }
 
     /// Opens one of the request's files. Reading it reports progress, and ends when the job stops.
@@ -48,11 +47,19 @@ impl<'a> Job<'a> {
 
     /// Records a setting, default or not, in the result's provenance.
     pub fn setting(&self, name: &str, value: impl ToString) {
-        self.settings.lock().expect("no holder panics").insert(name.to_owned(), value.to_string());
+        self.provenance.lock().expect("no holder panics").settings.insert(name.to_owned(), value.to_string());
     }
 
-    pub(super) fn into_settings(self) -> BTreeMap<String, String> {
-        self.settings.into_inner().expect("no holder panics")
+    /// For a merge: the result is that of the shards' seed, level, settings and inputs.
+    pub fn continues(&self, origin: &Provenance) {
+        let own = &mut *self.provenance.lock().expect("no holder panics");
+        (own.seed, own.level) = (origin.seed, origin.level);
+        own.settings.extend(origin.settings.clone());
+        own.inputs.clone_from(&origin.inputs);
+    }
+
+    pub(super) fn into_provenance(self) -> Provenance {
+        self.provenance.into_inner().expect("no holder panics")
     }
 }
 

@@ -1,6 +1,7 @@
 //! The gRPC services: request -> checked input -> job -> response.
 
 mod branching;
+mod demography;
 mod job;
 mod jobs;
 mod richness;
@@ -39,6 +40,7 @@ fn routes(engine: Arc<Engine>) -> Routes {
     serve![
         proto::species_richness_server::SpeciesRichnessServer<_>,
         proto::branching_abc_server::BranchingAbcServer<_>,
+        proto::demography_history_server::DemographyHistoryServer<_>,
         proto::jobs_server::JobsServer<_>,
         proto::uploads_server::UploadsServer<_>,
     ]

@@ -166,7 +166,7 @@ impl Service {
             limits.check(Limit::UploadBytes, size)?;
             input_bytes += size;
         }
-        let method = reflect::short_name(&reflect::method_taking::<A::Request>()?);
+        let method = reflect::short_name(&reflect::method_taking(&reflect::descriptor::<A::Request>()?)?);
         let input_names = files.iter().take(20).map(|file| file.name.clone()).collect();
         let provenance = proto::Provenance {
             version: env!("CARGO_PKG_VERSION").to_owned(),
@@ -186,9 +186,9 @@ impl Service {
             input_names,
             uploads,
             compute: Box::new(move |handle, inputs| {
-                let job = Job::new(handle, inputs, options, limits, input_bytes);
+                let job = Job::new(handle, inputs, provenance, limits, input_bytes);
                 let output = analysis.run(&job)?;
-                seal(&output, proto::Provenance { settings: job.into_settings(), ..provenance })
+                seal(&output, job.into_provenance())
             }),
         };
         Ok(typed(engine.submit(submission).await?))

@@ -4,4 +4,8 @@
 mod support;
 
 mod branching;
+mod demography;
+mod manual;
 mod richness;
+mod security;
+mod server;

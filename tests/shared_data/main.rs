@@ -4,4 +4,5 @@
 mod support;
 
 mod branching;
+mod demography;
 mod richness;

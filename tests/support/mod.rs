@@ -126,3 +126,15 @@ impl Run {
         self.json()["warnings"].as_array().unwrap().iter().any(|warning| warning["code"] == code)
     }
 }
+
+/// Waits for something that is bound to happen.
+#[track_caller]
+pub fn until(mut happened: impl FnMut() -> bool) {
+    for _ in 0..2_000 {
+        if happened() {
+            return;
+        }
+        std::thread::sleep(std::time::Duration::from_millis(50));
+    }
+    panic!("it never happened");
+}

@@ -141,7 +141,7 @@ impl Chart {
             let mut chart = ChartBuilder::on(&canvas)
                 .margin(16)
                 .margin_top(top)
-                .margin_right(70)
+                .margin_right(90)
                 .x_label_area_size(100)
                 .y_label_area_size(left)
                 .build_cartesian_2d(x.clone(), y.clone())?;

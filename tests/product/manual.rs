@@ -1,0 +1,69 @@
+//! The manual and the source tree keep their word.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use rayon::prelude::*;
+
+use crate::support::{BINARY, Scratch, project};
+
+fn files_under(folder: impl AsRef<Path>) -> Vec<PathBuf> {
+    let entries = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    entries.flat_map(|path| if path.is_dir() { files_under(path) } else { vec![path] }).collect()
+}
+
+fn pages() -> Vec<(PathBuf, String)> {
+    let paths = files_under(project("docs")).into_iter().chain([project("README.md").into()]);
+    paths
+        .filter(|path| path.extension().is_some_and(|kind| kind == "md"))
+        .map(|path| (path.clone(), std::fs::read_to_string(path).unwrap()))
+        .collect()
+}
+
+/// Runs a page's `sh` blocks in order, in a folder of their own. The README's `cargo run` is this binary.
+#[cfg(unix)]
+#[test]
+fn every_command_in_the_manual_runs() {
+    pages().par_iter().for_each(|(path, text)| {
+        let script: String = text.split("```sh\n").skip(1).map(|block| block.split("```").next().unwrap()).collect();
+        let script = script.replace("cargo run --release --", "headcount");
+        let scratch = Scratch::new();
+        std::os::unix::fs::symlink(project("examples"), scratch.path("examples")).unwrap();
+        let search_path =
+            format!("{}:{}", Path::new(BINARY).parent().unwrap().display(), std::env::var("PATH").unwrap());
+        let mut shell = Command::new("bash");
+        shell
+            .args(["-euo", "pipefail", "-c", &script])
+            .current_dir(scratch.path(""))
+            .env_clear()
+            .env("PATH", search_path);
+        let output = shell.env("HOME", scratch.path("")).output().unwrap();
+        assert!(output.status.success(), "{}: {}", path.display(), String::from_utf8_lossy(&output.stderr));
+    });
+}
+
+#[test]
+fn every_link_in_the_manual_leads_to_a_file() {
+    for (path, text) in pages() {
+        for link in text.split("](").skip(1).map(|rest| rest.split([')', '#']).next().unwrap()) {
+            assert!(link.contains("://") || path.with_file_name("").join(link).exists(), "{}: {link}", path.display());
+        }
+    }
+}
+
+#[test]
+fn the_mathematics_knows_nothing_of_the_service_the_formats_or_its_neighbours() {
+    for module in ["analysis", "numerics", "branching", "census", "demography", "richness"] {
+        for path in files_under(project(&format!("src/{module}"))) {
+            let source = std::fs::read_to_string(&path).unwrap();
+            let code: String = source.lines().filter(|line| !line.trim_start().starts_with("//")).collect();
+            for used in code.split("crate::").skip(1) {
+                let allowed = ["analysis", "numerics", module].iter().any(|name| used.starts_with(name));
+                assert!(allowed, "{} uses crate::{used:.20}", path.display());
+            }
+            for outside in ["tokio", "tonic", "prost", "std::fs", "std::net"] {
+                assert!(!code.contains(&format!("{outside}::")), "{} uses {outside}", path.display());
+            }
+        }
+    }
+}
