@@ -1,0 +1,28 @@
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  name: headcount
+spec:
+  podSelector:
+    matchLabels: {app.kubernetes.io/name: headcount}
+  policyTypes: [Ingress, Egress]
+  ingress:
+    # Clients: this namespace, and those labelled headcount-client=true.
+    - from:
+        - podSelector: {}
+        - namespaceSelector:
+            matchLabels: {headcount-client: "true"}
+      ports:
+        - {port: grpc}
+        - {port: http}
+    - from:
+        - namespaceSelector:
+            matchLabels: {kubernetes.io/metadata.name: monitoring}
+      ports:
+        - {port: http}
+  egress:
+    # DNS, and the store. Add your store's port if it is not 443.
+    - ports:
+        - {port: 53, protocol: UDP}
+        - {port: 53, protocol: TCP}
+        - {port: 443, protocol: TCP}

@@ -1,0 +1,20 @@
+# Balances connections, which for the headcount command is jobs: it opens one for each job and each retry.
+apiVersion: v1
+kind: Service
+metadata:
+  name: headcount
+  labels: {app.kubernetes.io/component: balancer}
+spec:
+  ports:
+    - {name: grpc, port: 50051, targetPort: grpc}
+    - {name: http, port: 8080, targetPort: http}
+---
+# Balances the calls of a long-lived client, which dials dns:///headcount-replicas:50051 with round_robin.
+apiVersion: v1
+kind: Service
+metadata:
+  name: headcount-replicas
+spec:
+  clusterIP: None
+  ports:
+    - {name: grpc, port: 50051, targetPort: grpc}

@@ -1,0 +1,14 @@
+name: headcount_census
+description: Estimates a census size from genotypes
+keywords: [headcount, census, population]
+tools:
+  - headcount:
+      description: Questions about a population, answered with honest intervals
+      licence: [MIT, Apache-2.0]
+input:
+  - meta: {type: map, description: "The row of the sheet, with its id and service"}
+  - input: {type: file, description: "Genotypes"}
+  - extra: {type: file, description: "A sheet of samples and their stages, or []"}
+output:
+  - results: {type: directory, description: "report.html, estimates.tsv, result.json and the plots"}
+  - versions: {type: file, description: "The version of headcount", pattern: versions.yml}

@@ -1,0 +1,13 @@
+name: headcount_richness
+description: Estimates species richness from a table of counts
+keywords: [headcount, richness, population]
+tools:
+  - headcount:
+      description: Questions about a population, answered with honest intervals
+      licence: [MIT, Apache-2.0]
+input:
+  - meta: {type: map, description: "The row of the sheet, with its id and service"}
+  - input: {type: file, description: "A table of counts"}
+output:
+  - results: {type: directory, description: "report.html, estimates.tsv, result.json and the plots"}
+  - versions: {type: file, description: "The version of headcount", pattern: versions.yml}

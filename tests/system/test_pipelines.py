@@ -1,0 +1,64 @@
+"""The Snakemake workflow, and the script of each Nextflow process by itself."""
+
+import os
+import re
+import subprocess
+
+import pytest
+import yaml
+from conftest import BINARY, DATA, PROJECT, clean_environment, headcount, metric
+
+MODULES = PROJECT / "examples/nextflow/modules/local/headcount"
+
+
+def with_path(folder):
+    return clean_environment(PATH=f"{folder}{os.pathsep}{os.environ['PATH']}")
+
+
+def snakemake(folder, binaries, *config):
+    command = ["snakemake", "-s", PROJECT / "examples/snakemake/Snakefile", "--cores", "2", "--config", *config]
+    return subprocess.run(command, cwd=folder, env=with_path(binaries), capture_output=True, text=True)
+
+
+def test_snakemake_runs_all_four_services_on_the_replicas_and_merges_its_shards(cluster, tmp_path):
+    done = snakemake(tmp_path, BINARY.parent, f"server={cluster.url}")
+    assert done.returncode == 0, done.stderr
+    assert all((tmp_path / "results" / name / "report.html").exists() for name in ("animals", "lineage", "genomes"))
+    headcount("richness", DATA / "plots.csv", "--out", tmp_path / "whole")
+    assert (tmp_path / "results/plots/estimates.tsv").read_text() == (tmp_path / "whole/estimates.tsv").read_text()
+    jobs = [metric(own, 'headcount_jobs_total{outcome="done"}') for own in cluster.replicas]
+    assert sum(jobs) == 6 and max(jobs) < 6
+
+
+@pytest.mark.parametrize(("status", "tries"), [(75, 2), (2, 1)])
+def test_snakemake_retries_status_75_and_no_other(tmp_path, status, tries):
+    flaky = tmp_path / "headcount"
+    flaky.write_text(f'#!/bin/sh\necho try >> tries\n[ $(wc -l < tries) = 1 ] && exit {status}\nexec {BINARY} "$@"\n')
+    flaky.chmod(0o755)
+    (tmp_path / "sheet.tsv").write_text(f"id\tservice\tfile\none\trichness\t{DATA / 'frequencies.csv'}\n")
+    done = snakemake(tmp_path, tmp_path, "sheet=sheet.tsv")
+    assert (done.returncode == 0, len((tmp_path / "tries").read_text().split())) == (status == 75, tries), done.stderr
+
+
+def process(name, folder, prefix, file, args="", extra="", service=""):
+    """Runs a module's script as Nextflow would, once Groovy had filled it in."""
+    text = (MODULES / name / "main.nf").read_text()
+    flag = re.search(r'extra \? "(\S+) \$\{extra\}"', text)
+    values = {"input": file, "args": args, "prefix": prefix, "extra_arg": f"{flag[1]} {extra}" if extra else ""}
+    values |= {"meta.service": service, "task.cpus": 2, "task.process": re.match(r"process (\w+)", text)[1]}
+    script = re.sub(r"\\(.)|\$\{([\w.]+)\}", lambda found: found[1] or str(values[found[2]]), text.split('"""')[1])
+    subprocess.run(["bash", "-euo", "pipefail", "-c", script], cwd=folder, env=with_path(BINARY.parent), check=True)
+    versions = yaml.safe_load((folder / "versions.yml").read_text())
+    assert versions == {values["task.process"]: {"headcount": headcount("--version").split()[1]}}
+    return (folder / prefix / "estimates.tsv").read_text()
+
+
+def test_each_nextflow_process_s_script_runs(tmp_path):
+    assert "census_size" in process("census", tmp_path, "a", DATA / "genotypes.vcf.gz", extra=DATA / "stages.tsv")
+    assert "p_m_r_zero" in process("branching", tmp_path, "b", DATA / "generations.csv")
+    fit = {"args": "--mutation-rate 1.25e-8 --iterations 3", "extra": DATA / "callable.bed"}
+    assert "recombination_rate" in process("demography", tmp_path, "c", DATA / "genomes.vcf.gz", **fit)
+    for shard in (1, 2):
+        process("richness", tmp_path, f"shard{shard}", DATA / "plots.csv", f"--shard {shard}/2")
+    merged = process("merge", tmp_path, "merged", "shard1 shard2", service="richness")
+    assert merged == process("richness", tmp_path, "whole", DATA / "plots.csv")
