@@ -7,7 +7,8 @@ use std::{env, fs, io};
 use prost::Message;
 
 fn main() -> Result<(), Box<dyn Error>> {
-    let protos = files_under(Path::new("proto"))?;
+    let mut protos = files_under(Path::new("proto"))?;
+    protos.retain(|path| path.extension().is_some_and(|extension| extension == "proto"));
     let mut compiler = protox::Compiler::new(["proto"])?;
     compiler.include_imports(true).include_source_info(true);
     compiler.open_files(&protos)?;

@@ -9,9 +9,9 @@ use super::kernel::{Events, Score};
 use super::{Bin, Track};
 use crate::analysis::{Handle, Result};
 
-/// A track with more marks than this is cut even for an exact likelihood, to bound memory. No
-/// human chromosome is.
-pub const LONGEST_EXACT: u64 = 300_000;
+/// A track with more marks than this is cut even for an exact likelihood, to bound each thread's
+/// memory. A cut moves the log likelihood by about one unit.
+pub const LONGEST_EXACT: u64 = 60_000;
 /// About this many marks are scored at once, which bounds both memory and the wait for a stop.
 const BATCH_MARKS: u64 = 50_000;
 

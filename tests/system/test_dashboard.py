@@ -50,9 +50,8 @@ def test_the_page_asks_for_its_token_follows_a_job_cancels_it_and_shows_a_report
         expect(report.locator(".warnings")).to_contain_text("not_converged")
         page.screenshot(path=PROJECT / "target/screenshots/report.png")
 
-        headcount(
-            "branching", DATA / "generations.csv", "--method", "rejection", "--draws", "1e10", "--detach", *remote
-        )
+        endless = ["--draws", "1e9", "--quantile", "1e-4", "--detach"]
+        headcount("branching", DATA / "generations.csv", *endless, *remote)
         page.locator(".job", has_text="BranchingABC").click()
         expect(page.locator("#plots")).to_contain_text("alpha")
         page.wait_for_timeout(2_000)

@@ -37,6 +37,8 @@ const CHECK_EVERY: usize = 10;
 const SETTLED: f64 = 0.25;
 /// While the pull is above this, the rate does not fall.
 const TRAVELLING: f64 = 1.0;
+/// The fitted spectrum is the mean over at most this many particles.
+const PREDICTING: usize = 128;
 /// Movement in log size is measured against no less than this, however sharp the posterior.
 const FINEST: f64 = 0.03;
 
@@ -235,7 +237,7 @@ fn conclude(state: &State, target: &Target, genomes: &Genomes, settings: &Settin
     let sizes = |point: &[f64]| point[..epochs].iter().map(|&log| target.size(log)).collect::<Vec<_>>();
     let recombination = |log_ratio: f64| log_ratio.exp() * settings.mutation_rate;
     let points: Vec<&[f64]> = state.particles.chunks(epochs + 1).collect();
-    let parameters: Vec<_> = points.iter().map(|point| target.parameters(point)).collect();
+    let parameters: Vec<_> = points.iter().take(PREDICTING).map(|point| target.parameters(point)).collect();
     let classes = target
         .spectrum
         .as_ref()

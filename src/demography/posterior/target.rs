@@ -120,9 +120,11 @@ impl<'g> Target<'g> {
             gradients += self.hmm_gradients(&points, &particles.column_mean(), step, handle)? * self.weights.hmm;
         }
         if let Some(model) = &self.spectrum {
-            let score =
-                |point: &&[f64]| model.score(&self.epochs, &self.parameters(point), &self.weights.spectrum).1.push(0.0);
-            gradients += DMatrix::from_columns(&points.par_iter().map(score).collect::<Vec<_>>());
+            let score = |point: &&[f64]| {
+                handle.check()?;
+                Ok(model.score(&self.epochs, &self.parameters(point), &self.weights.spectrum).1.push(0.0))
+            };
+            gradients += DMatrix::from_columns(&points.par_iter().map(score).collect::<Result<Vec<_>>>()?);
         }
         Ok(gradients)
     }

@@ -31,6 +31,11 @@ impl Binner {
         }
     }
 
+    /// Begins the track this much later. Only before any base is added.
+    pub fn skip(&mut self, bases: u64) {
+        self.track.offset += bases;
+    }
+
     /// The latest called base is heterozygous.
     #[inline]
     pub fn mark(&mut self) {
@@ -50,6 +55,7 @@ impl Binner {
 
     /// A last bin that is not full is dropped.
     pub fn finish(mut self) -> Track {
+        self.uncalled = 0;
         self.add(1, true);
         self.track
     }

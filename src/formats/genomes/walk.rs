@@ -27,6 +27,8 @@ pub(super) struct Walk {
     binners: Vec<Binner>,
     /// The first base, counted from 0, that has not been passed.
     at: u64,
+    /// Some base of this contig has been called.
+    has_begun: bool,
     last_start: u64,
     last_variant: Option<u64>,
     /// Tracks may be checked for room only this far.
@@ -34,7 +36,7 @@ pub(super) struct Walk {
     pub called_bases: u64,
 }
 
-pub(super) fn haplotypes(calls: &[Call]) -> u32 {
+fn haplotypes(calls: &[Call]) -> u32 {
     calls.iter().map(|call| call.alleles().count() as u32).sum()
 }
 
@@ -47,6 +49,7 @@ impl Walk {
             usable: Vec::new(),
             binners: Vec::new(),
             at: 0,
+            has_begun: false,
             last_start: 0,
             last_variant: None,
             checked_to: 0,
@@ -72,6 +75,7 @@ impl Walk {
         let options = &reader.options;
         self.usable = regions::usable(options.callable.as_ref(), options.excluded.as_ref(), name);
         self.usable.reverse();
+        self.has_begun = false;
         self.at = match (&options.callable, self.usable.last()) {
             (Some(_), Some(region)) => region.start,
             _ if first > NEAR_END => first,
@@ -128,17 +132,19 @@ impl Walk {
             };
             let bases = edge.min(end) - self.at;
             self.at += bases;
-            match called {
-                Called::As(calls) if inside => {
-                    self.binners
-                        .iter_mut()
-                        .zip(calls)
-                        .for_each(|(binner, call)| binner.add(bases, call.diploid().is_some()));
-                    let haplotypes = haplotypes(calls);
+            let calls = match called {
+                Called::As(calls) if inside => calls,
+                _ => &[],
+            };
+            match haplotypes(calls) {
+                // Tracks begin at the first call, however a file writes what comes before it.
+                0 if !self.has_begun => self.binners.iter_mut().for_each(|binner| binner.skip(bases)),
+                0 => self.binners.iter_mut().for_each(|binner| binner.add(bases, false)),
+                haplotypes => {
+                    self.binners.iter_mut().zip(calls).for_each(|(binner, call)| binner.add(bases, call.diploid().is_some()));
                     reader.tally.add_bases(haplotypes, bases);
-                    self.called_bases += bases * u64::from(haplotypes > 0);
+                    (self.called_bases, self.has_begun) = (self.called_bases + bases, true);
                 }
-                _ => self.binners.iter_mut().for_each(|binner| binner.add(bases, false)),
             }
         }
         Ok(())

@@ -43,7 +43,8 @@ function describe(progress) {
   if (!progress) return "Waiting.";
   const { stage, done = 0, total, secondsLeft, resumed } = progress;
   const count = done.toLocaleString("en") + (total ? ` of ${total.toLocaleString("en")}` : "");
-  const left = secondsLeft ? `, at most ${Math.ceil(secondsLeft)} s left` : "";
+  const [unit, name] = secondsLeft > 7200 ? [3600, "h"] : secondsLeft > 120 ? [60, "min"] : [1, "s"];
+  const left = secondsLeft ? `, at most ${Math.ceil(secondsLeft / unit)} ${name} left` : "";
   return `${stage}: ${count}${left}${resumed ? " (resumed from a checkpoint)" : ""}`;
 }
 
@@ -131,7 +132,7 @@ async function refresh() {
   showList();
   if (!$("server").textContent) {
     const { version, threads } = await call("GetLimits");
-    $("server").textContent = `version ${version}, ${threads} threads`;
+    $("server").textContent = `version ${version}, ${threads} thread${threads > 1 ? "s" : ""}`;
   }
 }
 
