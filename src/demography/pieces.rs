@@ -9,10 +9,10 @@ use super::kernel::{Events, Score};
 use super::{Bin, Track};
 use crate::analysis::{Handle, Result};
 
-/// A track with more marks than this is cut even for an exact likelihood, to bound each thread's
-/// memory. A cut moves the log likelihood by about one unit.
-pub const LONGEST_EXACT: u64 = 60_000;
-/// About this many marks are scored at once, which bounds both memory and the wait for a stop.
+/// A track with more marks than this is cut even for an exact likelihood, to bound the wait for
+/// a stop. No human chromosome is.
+pub const LONGEST_EXACT: u64 = 300_000;
+/// About this many marks are scored at once, on one thread.
 const BATCH_MARKS: u64 = 50_000;
 
 #[derive(Clone)]

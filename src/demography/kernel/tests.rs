@@ -75,6 +75,17 @@ proptest! {
 }
 
 #[test]
+fn a_stretch_of_many_blocks_agrees_with_the_plain_twin() {
+    let runs: Vec<_> = (0..2_500)
+        .flat_map(|step| [(Bin::Homozygous, step % 5), (Bin::Heterozygous, 1), (Bin::Missing, step % 11 / 9)])
+        .collect();
+    let ((track, bins), chain) = (track_and_bins(&runs), constant_chain(16, 0.3));
+    let (stretch, wanted) = ([Events::new(&track, 0..u64::MAX)], plain::score(&chain, &bins));
+    assert_close(&jump::score_exactly(&chain, &stretch), &wanted, 1e-8);
+    assert_close(&jump::score_quickly(&chain, &stretch), &wanted, 1e-3);
+}
+
+#[test]
 fn the_chances_of_all_sequences_add_up_to_one() {
     let chain = constant_chain(16, 0.3);
     let chance = |pattern: u32| {

@@ -141,7 +141,10 @@ impl Walk {
                 0 if !self.has_begun => self.binners.iter_mut().for_each(|binner| binner.skip(bases)),
                 0 => self.binners.iter_mut().for_each(|binner| binner.add(bases, false)),
                 haplotypes => {
-                    self.binners.iter_mut().zip(calls).for_each(|(binner, call)| binner.add(bases, call.diploid().is_some()));
+                    self.binners
+                        .iter_mut()
+                        .zip(calls)
+                        .for_each(|(binner, call)| binner.add(bases, call.diploid().is_some()));
                     reader.tally.add_bases(haplotypes, bases);
                     (self.called_bases, self.has_begun) = (self.called_bases + bases, true);
                 }
