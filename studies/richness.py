@@ -1,6 +1,6 @@
 """Bias and coverage of the richness estimators on communities of known size.
 
-Run from the root of the project, after `cargo build --release`. Name parts (own, recommended, traffic) to run only those.
+Name parts (own, recommended, traffic) to run only those.
 """
 
 import sys
@@ -47,7 +47,7 @@ def estimate(samples: Sequence[Counts], methods: Sequence[str], *flags: object) 
 
 
 def score(result: Floats, truth: int) -> Floats:
-    """Coverage, mean relative error, mean interval score (Gneiting and Raftery 2007) over the truth, and finite share."""
+    """Coverage, relative error, relative interval score (Gneiting and Raftery 2007), and finite share."""
     value, lower, upper = result
     interval = upper - lower + 40 * (np.maximum(lower - truth, 0) + np.maximum(truth - upper, 0))
     covered = (lower <= truth) & (truth <= upper)
