@@ -3,14 +3,17 @@
 //! Log size is a random walk in log time, drawn weakly towards the size that the data's diversity
 //! implies. Real histories are calm for ages and then change at once, so one variance for every
 //! step would blur the changes or ripple in between. Each step's variance is therefore learned from
-//! the evidence near it, by the update of MacKay (1992); where there is none it keeps its start.
+//! the evidence near it, by the update of MacKay (1992); where there is none it takes the
+//! variance that is usual in this history, which is learned in the same way.
 
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
 /// The standard deviation of the change in log size over a tenfold span of time, at the start.
 pub const ROUGHNESS: f64 = 1.3;
-/// The starting variance counts for this many well-measured steps.
+/// In the history's usual variance, the starting one counts for this many well-measured steps.
+const FIRST_CONVICTION: f64 = 3.0;
+/// In one step's variance, the usual one counts for this many.
 const CONVICTION: f64 = 0.5;
 /// No variance grows past this multiple of its start. Real genomes never quite fit the model, and
 /// a prior without a ceiling lets the history turn into spikes that mimic the misfit.
@@ -27,6 +30,8 @@ pub struct Prior {
     /// The length of an epoch, in powers of ten.
     pub decades: f64,
     starting_variance: f64,
+    /// What a step's variance is where no evidence is near.
+    usual_variance: f64,
     /// Of each step from one epoch to the next.
     variances: Vec<f64>,
 }
@@ -35,7 +40,12 @@ impl Prior {
     pub fn new(epochs: &[f64], roughness: f64) -> Self {
         let decades = (epochs[2] / epochs[1]).log10();
         let starting_variance = roughness * roughness * decades;
-        Self { decades, starting_variance, variances: vec![starting_variance; epochs.len() - 1] }
+        Self {
+            decades,
+            starting_variance,
+            usual_variance: starting_variance,
+            variances: vec![starting_variance; epochs.len() - 1],
+        }
     }
 
     /// Of a point, whose prior mean is 0.
@@ -58,8 +68,12 @@ impl Prior {
             (change * change / variance, (1.0 - spread / variance).max(0.0))
         };
         let evidence: Vec<_> = self.variances.iter().enumerate().map(evidence).collect();
+        let at_start = (FIRST_CONVICTION * self.starting_variance / self.usual_variance, FIRST_CONVICTION);
+        let (squares, decided) = evidence.iter().fold(at_start, |sum, own| (sum.0 + own.0, sum.1 + own.1));
+        self.usual_variance =
+            (self.usual_variance * (squares / decided).powf(rate)).min(MOST_GROWTH * self.starting_variance);
         for (step, variance) in self.variances.iter_mut().enumerate() {
-            let (mut squares, mut decided) = (CONVICTION * self.starting_variance / *variance, CONVICTION);
+            let (mut squares, mut decided) = (CONVICTION * self.usual_variance / *variance, CONVICTION);
             for (other, (square, share)) in evidence.iter().enumerate() {
                 let nearness = (-0.5 * (step.abs_diff(other) as f64 * self.decades / NEIGHBOURHOOD).powi(2)).exp();
                 (squares, decided) = (squares + nearness * square, decided + nearness * share);
