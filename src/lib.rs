@@ -6,6 +6,7 @@
 
 pub mod analysis;
 pub mod branching;
+pub mod census;
 pub mod cli;
 pub mod demography;
 pub mod formats;

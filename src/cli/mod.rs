@@ -1,6 +1,7 @@
 //! The command line: a gRPC client that starts a server in its own process when none is named.
 
 mod branching;
+mod census;
 mod connection;
 mod demography;
 mod exit;
@@ -38,6 +39,8 @@ struct Cli {
 enum Command {
     /// Estimate how many species a community holds, seen and unseen
     Richness(richness::Args),
+    /// Estimate how many individuals a population holds, from genotypes or recaptures
+    Census(census::Args),
     /// Fit a Y-linked two-sex branching process: fertilities, sex ratio, mutation rate and sterility
     Branching(branching::Args),
     /// Infer how large a population was in the past, and what the data cannot show of it
@@ -56,6 +59,7 @@ enum Command {
 async fn run(command: Command) -> Outcome<()> {
     match command {
         Command::Richness(args) => richness::run(args).await,
+        Command::Census(args) => census::run(args).await,
         Command::Branching(args) => branching::run(args).await,
         Command::Demography(args) => demography::run(args).await,
         Command::Serve(args) => serve::run(args).await,

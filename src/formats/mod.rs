@@ -4,6 +4,7 @@ pub mod abundance;
 pub mod generations;
 pub mod genomes;
 pub mod history;
+pub mod genotypes;
 pub mod source;
 pub mod table;
 pub mod text;

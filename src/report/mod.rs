@@ -1,6 +1,7 @@
 //! A result as a summary, TSV files, SVG plots and one self-contained HTML page.
 
 mod branching;
+mod census;
 mod chart;
 mod demography;
 mod page;
@@ -61,6 +62,8 @@ fn report(kind: &Kind) -> Report {
         Kind::TimesEstimate(result) => demography::times(result),
         Kind::SimulatedTimes(result) => demography::simulated(result),
         Kind::InferenceLimits(result) => demography::limits(result),
+        Kind::Census(result) => census::census(result),
+        Kind::CensusPlan(result) => census::plan(result),
     }
 }
 

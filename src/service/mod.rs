@@ -2,6 +2,8 @@
 
 mod branching;
 mod demography;
+mod census;
+mod enumeration;
 mod job;
 mod jobs;
 mod richness;
@@ -14,6 +16,7 @@ use std::sync::Arc;
 
 use tonic::service::Routes;
 
+use enumeration::known;
 pub use job::Job;
 pub use status::{DOMAIN, REASON_MISSING_UPLOAD};
 pub use submit::{Analysis, EventStream, shard};
@@ -39,6 +42,7 @@ fn routes(engine: Arc<Engine>) -> Routes {
     }
     serve![
         proto::species_richness_server::SpeciesRichnessServer<_>,
+        proto::census_size_server::CensusSizeServer<_>,
         proto::branching_abc_server::BranchingAbcServer<_>,
         proto::demography_history_server::DemographyHistoryServer<_>,
         proto::jobs_server::JobsServer<_>,

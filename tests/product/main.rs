@@ -6,6 +6,7 @@ mod support;
 mod branching;
 mod demography;
 mod manual;
+mod census;
 mod richness;
 mod security;
 mod server;

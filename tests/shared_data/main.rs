@@ -5,4 +5,5 @@ mod support;
 
 mod branching;
 mod demography;
+mod census;
 mod richness;

@@ -7,7 +7,7 @@ use crate::formats::generations;
 use crate::jobs::Lane;
 use crate::proto::branching_abc_fit_request::Counts;
 use crate::proto::{self, BranchingAbcFitRequest, BranchingMethod, BranchingMetric};
-use crate::service::{self, Analysis, Job};
+use crate::service::{self, Analysis, Job, known};
 
 pub(super) struct Fitting {
     request: BranchingAbcFitRequest,
@@ -19,13 +19,13 @@ impl Analysis for Fitting {
     type Output = proto::BranchingResult;
 
     fn check(request: Self::Request, _: &Limits) -> Result<Self> {
-        let method = match messages::known(request.method, "method")? {
+        let method = match known(request.method, "method")? {
             BranchingMethod::Unspecified => None,
             BranchingMethod::Exact => Some(Method::Exact),
             BranchingMethod::Rejection => Some(Method::Rejection),
             BranchingMethod::Smc => Some(Method::Smc),
         };
-        let metric = match messages::known(request.metric, "metric")? {
+        let metric = match known(request.metric, "metric")? {
             BranchingMetric::Unspecified => None,
             BranchingMetric::Hellinger => Some(Metric::Hellinger),
             BranchingMetric::Standardized => Some(Metric::Standardized),

@@ -6,13 +6,7 @@ use crate::branching::{
     Prediction, Regimes, Round, Series,
 };
 use crate::proto::{self, reproduction_law::Family};
-use crate::service::Job;
-
-/// A value of an enumeration; one from a later version is refused, and not taken for the default.
-pub(super) fn known<E: TryFrom<i32>>(number: i32, field: &str) -> Result<E> {
-    let unknown = |_| Error::invalid(format!("this {field} is not known"), "Choose one that this version lists.");
-    E::try_from(number).map_err(|error| unknown(error).in_field(field).with_value(number))
-}
+use crate::service::{Job, known};
 
 pub(super) fn laws(law: Option<&proto::ReproductionLaw>, mutant_law: Option<&proto::ReproductionLaw>) -> Result<Laws> {
     let convert = |law: Option<&proto::ReproductionLaw>, field| {

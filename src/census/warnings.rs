@@ -1,0 +1,179 @@
+//! What a user should know before relying on a census.
+
+use super::estimate::Census;
+use super::genotypes::{Genotypes, Stage};
+use super::individuals::Individuals;
+use super::pairs::Relatives;
+use super::recapture::{CaptureModel, Recapture};
+use super::settings::{Method, Settings};
+use crate::analysis::Warning;
+
+#[derive(Default)]
+struct Warnings(Vec<Warning>);
+
+impl Warnings {
+    fn when(&mut self, applies: bool, code: &str, message: impl Into<String>) {
+        self.0.extend(applies.then(|| Warning::new(code, message)));
+    }
+
+    fn of_reading(&mut self, genotypes: &Genotypes) {
+        let tally = genotypes.tally();
+        let (repeated, absent, unnamed) = (tally.repeated_labels, tally.only_in_sheet, tally.only_in_file);
+        self.when(
+            repeated > 0,
+            "repeated_labels",
+            format!(
+                "{repeated} samples repeat a label. Each is kept as a sample of its own, with a suffix such as #2."
+            ),
+        );
+        self.when(
+            absent > 0,
+            "samples_not_genotyped",
+            format!(
+                "{absent} samples in the sheet are not in the genotype file, and were left out. Check their names."
+            ),
+        );
+        self.when(unnamed > 0, "samples_not_in_sheet", format!("{unnamed} genotyped samples are not in the sheet, and so have no stage. Add them to use them for close kin."));
+        let is_blank = |&sample: &usize| genotypes.loci.iter().all(|locus| locus.call(sample).is_none());
+        let blank = (0..genotypes.samples().len()).filter(is_blank).count();
+        self.when(
+            blank > 0,
+            "samples_blank",
+            format!("{blank} samples have no call at all. Check that they are samples."),
+        );
+        let (half, haploid, polyploid) = (tally.half_calls, tally.haploid_calls, tally.polyploid_calls);
+        self.when(
+            half + haploid + polyploid > 0,
+            "calls_not_diploid",
+            format!("{half} half calls, {haploid} haploid calls and {polyploid} polyploid calls were taken as missing. Check that this is what they mean."),
+        );
+    }
+
+    fn of_samples(
+        &mut self,
+        stages: &[Option<Stage>],
+        individuals: &Individuals,
+        relatives: &Relatives,
+        method: Method,
+    ) {
+        let repeats = stages.len() - individuals.samples.len();
+        self.when(
+            repeats > 0 && method != Method::Recapture,
+            "duplicates_found",
+            format!(
+                "{repeats} samples repeat the genotype of another, and each individual was counted once. They may be laboratory \
+                 replicates. If they are recaptures, from sampling that could meet any individual again, use --method recapture."
+            ),
+        );
+        let has_both = |samples: &&Vec<usize>| {
+            [Stage::Adult, Stage::Juvenile]
+                .iter()
+                .all(|&stage| samples.iter().any(|&sample| stages[sample] == Some(stage)))
+        };
+        let both = individuals.samples.iter().filter(has_both).count();
+        self.when(
+            both > 0 && method != Method::Recapture,
+            "stages_conflict",
+            format!("{both} individuals were sampled both as adult and as juvenile, and took the stage of their best sample. Check the sheet."),
+        );
+        let (detection, poor) =
+            (relatives.calibrations[0].detection, individuals.samples.len() - individuals.recognisable().count());
+        let is_recapture = method == Method::Recapture;
+        self.when(
+            is_recapture && poor > 0,
+            "samples_unrecognisable",
+            format!(
+                "{poor} samples have too few calls to be recognised again, and were left out. Genotype them again."
+            ),
+        );
+        self.when(
+            is_recapture && detection < 0.95,
+            "weak_markers",
+            format!("These markers match only {:.0}% of the pairs of samples from one individual, so individuals and size are overcounted. Add loci.", 100.0 * detection),
+        );
+        let (used, linked) = (relatives.loci_used, relatives.loci_linked);
+        self.when(
+            linked > used / 4,
+            "linked_loci",
+            format!("{linked} SNPs are correlated with a neighbour, and only {used} loci were used to compare samples. Linkage that remains can make strangers look related; give loci from across the genome."),
+        );
+    }
+
+    fn of_kin(&mut self, census: &Census, relatives: &Relatives) {
+        let Some(kin) = census.kin else { return };
+        let Some(calibration) = relatives.across_stages else {
+            let message =
+                "Close kin needs both adults and juveniles. Give --samples a sheet with the columns sample and stage.";
+            return self.when(true, "stages_missing", message);
+        };
+        let (detection, confusion) = (100.0 * calibration.detection, 100.0 * calibration.confusion);
+        self.when(
+            detection < 80.0,
+            "weak_markers",
+            format!("These markers detect only {detection:.0}% of parent-offspring pairs. The size is corrected for that, and so leans on --error-rate and --theta. Add loci."),
+        );
+        self.when(
+            confusion > 2.0 && kin.parent_offspring_pairs > 0,
+            "relatives_confused",
+            format!("Up to {confusion:.0}% of pairs of siblings or other near relatives pass for parent and offspring. If adults and juveniles can be so related, the size is too low. Add loci."),
+        );
+        self.when(
+            kin.excess_parents > 0,
+            "too_many_parents",
+            format!("{} juveniles match more than two adults, and only the best two were counted. Some pairs are other relatives; add loci, or raise --theta.", kin.excess_parents),
+        );
+        self.when(
+            kin.dispersion > 1.5,
+            "families_in_sample",
+            format!("The juveniles come in families, so the interval was widened (dispersion {:.1}). Sample them from more places and broods.", kin.dispersion),
+        );
+    }
+
+    fn of_ld(&mut self, genotypes: &Genotypes, census: &Census) {
+        let (Some(ld), Some(theta)) = (census.ld, census.theta) else { return };
+        self.when(
+            !ld.across_chromosomes && (genotypes.chromosomes == 1 || ld.loci > 100),
+            "linkage_unknown",
+            "The loci are not placed on several chromosomes, so the effective size takes them all as unlinked. If some are linked it is too low; give their chromosomes.",
+        );
+        self.when(
+            theta.interval.is_some_and(|(lower, _)| lower > 0.02),
+            "structure_in_sample",
+            format!("Theta is {:.3}. If that comes from pooling subpopulations, the effective size is too low; estimate it for each alone.", theta.estimate),
+        );
+    }
+}
+
+pub(super) fn of_genotypes(genotypes: &Genotypes, census: &Census, settings: &Settings) -> Vec<Warning> {
+    let mut warnings = Warnings::default();
+    warnings.of_reading(genotypes);
+    if let (Some(individuals), Some(relatives)) = (&census.individuals, &census.relatives) {
+        warnings.of_samples(genotypes.stages(), individuals, relatives, settings.method);
+        warnings.of_kin(census, relatives);
+    }
+    warnings.of_ld(genotypes, census);
+    warnings.when(
+        census.bhg.as_ref().is_some_and(|bhg| !bhg.is_flat()),
+        "low_theta_artefact",
+        "The bhg distance varies with size only because the paper switches to the hypergeometric law at a theta of 0. That is no evidence on size; start --theta-grid above 0.",
+    );
+    warnings.0
+}
+
+pub(super) fn of_captures(recapture: &Recapture, settings: &Settings) -> Vec<Warning> {
+    let mut warnings = Warnings::default();
+    let fit = recapture.chosen();
+    let has_two_rates = fit.model == CaptureModel::TwoRates;
+    warnings.when(
+        has_two_rates && fit.size.upper.is_infinite(),
+        "size_unbounded",
+        "Capture rates differ, and the individuals caught once could be the few seen of very many that are hard to catch, so \
+         there is no upper limit. If you know how much rates can differ, give --rate-ratio; otherwise sample more.",
+    );
+    warnings.when(
+        has_two_rates && settings.rate_ratio.is_some(),
+        "rate_ratio_assumed",
+        "The upper limit may rest on --rate-ratio, which is an assumption. State it with the result.",
+    );
+    warnings.0
+}
