@@ -27,7 +27,9 @@ def write_plink(stem: Path, each: int = 5_000, loci: int = 20_000) -> None:
             calls[chance > 0.95] = 3
             codes = np.array([0, 2, 3, 1], dtype=np.uint8)[calls].reshape(-1, 4)
             bed.write((codes[:, 0] | codes[:, 1] << 2 | codes[:, 2] << 4 | codes[:, 3] << 6).tobytes())
-    stem.with_suffix(".bim").write_text("".join(f"{1 + i * 20 // loci}\tsnp{i}\t0\t{1 + i}\tA\tG\n" for i in range(loci)))
+    stem.with_suffix(".bim").write_text(
+        "".join(f"{1 + i * 20 // loci}\tsnp{i}\t0\t{1 + i}\tA\tG\n" for i in range(loci))
+    )
     stem.with_suffix(".fam").write_text("".join(f"s{i} s{i} 0 0 0 -9\n" for i in range(2 * each)))
     stages = "".join(f"s{i}\t{'adult' if i < each else 'juvenile'}\n" for i in range(2 * each))
     stem.with_suffix(".tsv").write_text("sample\tstage\n" + stages)

@@ -48,7 +48,12 @@ def census(folder: Path, design: str, size: int, fst: float, seed: int, methods:
 def summary(results: Floats, size: int) -> list[str]:
     estimate, lower, upper = results.T
     held = np.mean((lower <= size) & (size <= upper))
-    return [str(len(results)), f"{np.median(estimate) / size - 1:+.1%}", f"{held:.0%}", f"{np.median(upper / lower):.2f}"]
+    return [
+        str(len(results)),
+        f"{np.median(estimate) / size - 1:+.1%}",
+        f"{held:.0%}",
+        f"{np.median(upper / lower):.2f}",
+    ]
 
 
 def effective_size(folder: Path, size: int, sample: int, seed: int) -> list[float]:
@@ -79,7 +84,9 @@ def main(folder: Path) -> None:
         methods = ["auto", "bhg", "kin", "recapture", "ld"]
         samples = [census(folder, "single", size, fst, next(seeds), methods) for fst in [0, 0.1] * 3]
         _, lower, upper = np.concatenate(samples).T
-        rows.append([f"{size:,}", str(len(samples) * len(methods)), str(np.isfinite(upper).sum()), str((lower > size).sum())])
+        rows.append(
+            [f"{size:,}", str(len(samples) * len(methods)), str(np.isfinite(upper).sum()), str((lower > size).sum())]
+        )
     table(["N", "Runs", "Finite upper limits", "Lower limits above N"], rows)
 
     rows = []

@@ -3,8 +3,8 @@
 pub mod abundance;
 pub mod generations;
 pub mod genomes;
-pub mod history;
 pub mod genotypes;
+pub mod history;
 pub mod source;
 pub mod table;
 pub mod text;

@@ -1,8 +1,8 @@
 //! The gRPC services: request -> checked input -> job -> response.
 
 mod branching;
-mod demography;
 mod census;
+mod demography;
 mod enumeration;
 mod job;
 mod jobs;

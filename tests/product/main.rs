@@ -4,9 +4,9 @@
 mod support;
 
 mod branching;
+mod census;
 mod demography;
 mod manual;
-mod census;
 mod richness;
 mod security;
 mod server;

@@ -4,6 +4,6 @@
 mod support;
 
 mod branching;
-mod demography;
 mod census;
+mod demography;
 mod richness;
