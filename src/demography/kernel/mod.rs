@@ -5,6 +5,7 @@
 //! homozygous. Both choose their instruction set at run time, and are tested against `plain`.
 //! This module is public for the benchmark alone, and is no part of the stable interface.
 
+mod block;
 mod eigen;
 mod events;
 pub mod jump;

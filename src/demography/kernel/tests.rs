@@ -80,7 +80,8 @@ fn a_stretch_of_many_blocks_agrees_with_the_plain_twin() {
         .flat_map(|step| [(Bin::Homozygous, step % 5), (Bin::Heterozygous, 1), (Bin::Missing, step % 11 / 9)])
         .collect();
     let ((track, bins), chain) = (track_and_bins(&runs), constant_chain(16, 0.3));
-    let (stretch, wanted) = ([Events::new(&track, 0..u64::MAX)], plain::score(&chain, &bins));
+    let stretch = [0..900, 900..u64::MAX].map(|range| Events::new(&track, range));
+    let wanted = plain::score(&chain, &bins[..900]).plus(&plain::score(&chain, &bins[900..]));
     assert_close(&jump::score_exactly(&chain, &stretch), &wanted, 1e-8);
     assert_close(&jump::score_quickly(&chain, &stretch), &wanted, 1e-3);
 }
