@@ -1,6 +1,7 @@
 //! Why an analysis gave no result.
 
 use std::fmt;
+use std::ops::RangeInclusive;
 
 use super::Limit;
 
@@ -107,4 +108,13 @@ impl fmt::Display for Problem {
         }
         write!(out, ". {}", self.cure)
     }
+}
+
+/// Passes a setting on if it is in its range, which NaN never is.
+pub(crate) fn within<T: PartialOrd + fmt::Debug>(field: &str, value: T, range: RangeInclusive<T>) -> Result<T> {
+    if range.contains(&value) {
+        return Ok(value);
+    }
+    let cure = format!("Give {:?} to {:?}.", range.start(), range.end());
+    Err(Error::invalid(format!("{field} is out of range"), cure).in_field(field).with_value(format!("{value:?}")))
 }

@@ -5,6 +5,7 @@ mod estimate;
 mod handle;
 mod limits;
 
+pub(crate) use error::within;
 pub use error::{Error, Problem, Result};
 pub use estimate::{Estimate, HistoryRow, Warning};
 pub use handle::{Handle, Progress, Unwatched};

@@ -1,13 +1,11 @@
 //! What a user may choose, and the checked plan that it becomes.
 
-use std::ops::RangeInclusive;
-
 use super::exact;
 use super::law::Laws;
 use super::metric::Metric;
 use super::prior::Priors;
 use super::series::{LONGEST_SPAN, Series};
-use crate::analysis::{Error, Limit, Limits, Result, Warning};
+use crate::analysis::{Error, Limit, Limits, Result, Warning, within};
 
 /// The most draws that rejection keeps, so that a result fits in one message.
 pub(super) const MOST_KEPT: usize = 100_000;
@@ -83,14 +81,6 @@ pub struct Plan {
     pub seed: u64,
     pub level: f64,
     pub(super) warnings: Vec<Warning>,
-}
-
-fn within<T: PartialOrd + std::fmt::Debug>(field: &str, value: T, range: RangeInclusive<T>) -> Result<T> {
-    if range.contains(&value) {
-        return Ok(value);
-    }
-    let cure = format!("Give {:?} to {:?}.", range.start(), range.end());
-    Err(Error::invalid(format!("{field} is out of range"), cure).in_field(field).with_value(format!("{value:?}")))
 }
 
 impl Settings {

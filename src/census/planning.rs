@@ -1,7 +1,7 @@
 //! How many samples a wanted precision needs.
 
-use super::settings::within;
 use crate::analysis::Result;
+use crate::analysis::within;
 use crate::numerics::special::normal_half_width;
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::bhg::{BhgSettings, Grid};
-use crate::analysis::{Error, Limit, Limits, Result};
+use crate::analysis::{Error, Limit, Limits, Result, within};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Method {
@@ -63,14 +63,6 @@ impl Default for Settings {
             level: 0.95,
         }
     }
-}
-
-pub(super) fn within(field: &str, value: f64, range: RangeInclusive<f64>) -> Result<f64> {
-    if range.contains(&value) {
-        return Ok(value);
-    }
-    let cure = format!("Give {} to {}.", range.start(), range.end());
-    Err(Error::invalid(format!("{field} is out of range"), cure).in_field(field).with_value(value))
 }
 
 fn check_grid(field: &str, grid: Grid, range: RangeInclusive<f64>) -> Result<u64> {

@@ -158,7 +158,7 @@ fn settings_that_cannot_work_are_refused_by_name() {
         (["--particles", "10"], "--particles"),
         (["--particles", "100000"], "--max-particles"),
         (["--generation-time", "nan"], "generation_time"),
-        (["--generation-time", "-1"], "--generation-time"),
+        (["--generation-time", "-1"], "generation_time is out of range"),
         (["--bootstrap", "5"], "--method psmc"),
         (["--likelihood", "spectrum"], "no spectrum"),
         (["--max-decompressed-bytes", "1k"], "--max-decompressed-bytes"),

@@ -2,7 +2,7 @@
 
 use super::input::{Data, GenomeInput, spectrum_fit};
 use super::psmc::Psmc;
-use super::{Unit, dated, flag, generation_time, known, messages, mutation_rate, within};
+use super::{Unit, dated, generation_time, known, messages, mutation_rate, within};
 use crate::analysis::{Error, Estimate, Limit, Limits, Result};
 use crate::demography::limits::{Bound, Evidence};
 use crate::demography::posterior::{self, Settings};
@@ -28,7 +28,8 @@ fn refuse_given(settings: &[(&str, bool)], method: &str) -> Result<()> {
     match settings.iter().find(|(_, given)| *given) {
         Some((field, _)) => {
             let cure = format!("Leave it out, or give --method {method}.");
-            Err(Error::invalid(format!("{} belongs to another method", flag(field)), cure).in_field(field))
+            Err(Error::invalid(format!("--{} belongs to another method", field.replace('_', "-")), cure)
+                .in_field(field))
         }
         None => Ok(()),
     }
@@ -55,7 +56,7 @@ impl Analysis for Fit {
     fn check(mut request: Self::Request, limits: &Limits) -> Result<Self> {
         let mutation_rate = mutation_rate(request.mutation_rate)?;
         let (genomes, given) = (GenomeInput::check(request.genomes.take())?, &request);
-        let (genomes, method) = if known::<FitMethod>("method", request.method)? == FitMethod::Psmc {
+        let (genomes, method) = if known::<FitMethod>(request.method, "method")? == FitMethod::Psmc {
             let others = [
                 ("particles", given.particles.is_some()),
                 ("epochs", given.epochs.is_some()),

@@ -36,12 +36,12 @@ impl GenomeInput {
             absent_samples_allowed: request.populations.is_some(),
             population: Some(request.population.trim().to_owned()).filter(|name| !name.is_empty()),
             pair_haploids: request.pair_haploids,
-            sites: match known("sites", request.sites)? {
+            sites: match known(request.sites, "sites")? {
                 VcfSites::Unspecified => None,
                 VcfSites::Variants => Some(Sites::Variants),
                 VcfSites::All => Some(Sites::All),
             },
-            ancestral: match known("ancestral", request.ancestral)? {
+            ancestral: match known(request.ancestral, "ancestral")? {
                 AncestralAllele::Unspecified => Ancestral::Unknown,
                 AncestralAllele::Reference => Ancestral::Reference,
                 AncestralAllele::Annotated => Ancestral::Annotated,
@@ -50,7 +50,7 @@ impl GenomeInput {
             sequence_length: within("sequence_length", request.sequence_length, 1.0..=1e13)?,
             ..Default::default()
         };
-        Ok(Self { parts: known("likelihood", request.likelihood)?, options, request })
+        Ok(Self { parts: known(request.likelihood, "likelihood")?, options, request })
     }
 
     /// For a method that has no use for a spectrum.

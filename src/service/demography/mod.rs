@@ -12,7 +12,7 @@ use std::ops::RangeInclusive;
 
 use tonic::{Request, Response, Status};
 
-use super::{EventStream, Service};
+use super::{EventStream, Service, known};
 use crate::analysis::{self, Error, Result};
 use crate::demography::Size;
 use crate::proto::demography_history_server::DemographyHistory;
@@ -63,28 +63,9 @@ impl DemographyHistory for Service {
     }
 }
 
-fn flag(field: &str) -> String {
-    format!("--{}", field.replace('_', "-"))
-}
-
-/// Passes a value on if it is absent or in its range.
+/// Passes a setting on if it is absent or in its range.
 fn within<T: PartialOrd + Debug>(field: &str, value: Option<T>, range: RangeInclusive<T>) -> Result<Option<T>> {
-    match value {
-        Some(value) if !range.contains(&value) => {
-            let cure = format!("Give {} from {:?} to {:?}.", flag(field), range.start(), range.end());
-            Err(Error::invalid(format!("{field} is out of range"), cure)
-                .with_value(format!("{value:?}"))
-                .in_field(field))
-        }
-        value => Ok(value),
-    }
-}
-
-/// An enumeration's value, which a newer client may know and this server not.
-fn known<E: TryFrom<i32>>(field: &str, value: i32) -> Result<E> {
-    let unknown =
-        || Error::invalid(format!("{field} has a value that this server does not know"), "Give one that it lists.");
-    E::try_from(value).map_err(|_| unknown().with_value(value).in_field(field))
+    value.map(|value| analysis::within(field, value, range)).transpose()
 }
 
 fn mutation_rate(value: Option<f64>) -> Result<f64> {

@@ -19,7 +19,7 @@ impl Analysis for Times {
     type Output = proto::TimesEstimate;
 
     fn check(request: Self::Request, _: &Limits) -> Result<Self> {
-        let growing = known::<IntervalSpacing>("spacing", request.spacing)? == IntervalSpacing::Growing;
+        let growing = known::<IntervalSpacing>(request.spacing, "spacing")? == IntervalSpacing::Growing;
         generation_time(request.generation_time)?;
         within("intervals", request.intervals, 2..=u32::MAX)?;
         within("width", request.width, 1e-9..=1e15)?;

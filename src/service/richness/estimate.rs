@@ -50,7 +50,7 @@ impl Analysis for Estimating {
                 .in_field("units")
                 .with_value(units));
         }
-        let known = AbundanceLayout::try_from(layout).map_err(|_| settings::unknown("layout", layout))?;
+        let known = crate::service::known::<AbundanceLayout>(layout, "layout")?;
         let layout = LAYOUTS.iter().find(|layout| layout.0 == known).map(|layout| layout.1);
         shard(part)?;
         let samples =

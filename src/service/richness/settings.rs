@@ -3,25 +3,19 @@
 use crate::analysis::{Error, Limit, Limits, Result};
 use crate::proto::{RichnessIntegration, RichnessLikelihood, RichnessSettings};
 use crate::richness::{Likelihood, Method, Settings};
-use crate::service::Job;
+use crate::service::{Job, known};
 
 const DEFAULT_DRAWS: u32 = 20_000;
 /// The memory that one draw of each chain takes, while it is summarised.
 const BYTES_A_DRAW: u64 = 256;
 
-pub(super) fn unknown(field: &str, value: i32) -> Error {
-    Error::invalid(format!("there is no such {field}"), "Use a value that the proto lists.")
-        .in_field(field)
-        .with_value(value)
-}
-
 pub(super) fn check(settings: Option<RichnessSettings>, limits: &Limits) -> Result<Settings> {
     let RichnessSettings { methods, cutoff, likelihood, posterior, draws } = settings.unwrap_or_default();
-    let likelihood = match likelihood.try_into().map_err(|_| unknown("likelihood", likelihood))? {
+    let likelihood = match known(likelihood, "likelihood")? {
         RichnessLikelihood::Unspecified | RichnessLikelihood::Truncated => Likelihood::Truncated,
         RichnessLikelihood::Paper => Likelihood::Paper,
     };
-    let draws = match posterior.try_into().map_err(|_| unknown("posterior", posterior))? {
+    let draws = match known(posterior, "posterior")? {
         RichnessIntegration::Quadrature if draws.is_some() => {
             let cure = "Leave out --draws, or use --posterior sampler.";
             return Err(Error::invalid("quadrature makes no draws", cure).in_field("draws"));
