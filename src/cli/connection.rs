@@ -1,6 +1,7 @@
 //! How a command reaches its server, and tries again.
 
 use std::hash::{BuildHasher, RandomState};
+use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
@@ -14,6 +15,7 @@ use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity
 use super::exit::Kind;
 use super::{Exit, Outcome, output};
 use crate::jobs::Engine;
+use crate::proto::Progress;
 use crate::service::server;
 
 const FIRST_PAUSE: Duration = Duration::from_millis(250);
@@ -87,6 +89,7 @@ pub struct Connection {
     bearer: Bearer,
     retries: u32,
     failures: AtomicU32,
+    furthest: AtomicU32,
 }
 
 fn read(file: &Path) -> Outcome<Vec<u8>> {
@@ -98,6 +101,13 @@ impl ConnectionArgs {
     /// The server that is named, if any. An empty name, as from an empty variable, is none.
     pub fn remote(&self) -> Outcome<Option<Connection>> {
         let Some(server) = self.server.as_deref().filter(|server| !server.is_empty()) else { return Ok(None) };
+        let is_loopback =
+            server.starts_with("localhost:") || server.parse::<SocketAddr>().is_ok_and(|at| at.ip().is_loopback());
+        if self.token_file.is_some() && !server.contains("://") && !is_loopback {
+            return Err(Exit::usage(
+                "the token would travel unencrypted. Begin --server with https://, or with http:// to allow that.",
+            ));
+        }
         let url = if server.contains("://") { server.to_owned() } else { format!("http://{server}") };
         let unusable = || Exit::usage("--server is not a usable URL. Give one such as http://127.0.0.1:50051.");
         let mut endpoint = Endpoint::from_shared(url)
@@ -125,6 +135,7 @@ impl ConnectionArgs {
             bearer,
             retries: self.retries,
             failures: 0.into(),
+            furthest: 0.into(),
         }))
     }
 
@@ -143,12 +154,23 @@ impl ConnectionArgs {
 impl Connection {
     pub fn in_process(engine: Arc<Engine>) -> Self {
         // One retry is enough to replace an upload that was found damaged.
-        Self { target: Target::InProcess(engine), bearer: Bearer(None), retries: 1, failures: 0.into() }
+        Self {
+            target: Target::InProcess(engine),
+            bearer: Bearer(None),
+            retries: 1,
+            failures: 0.into(),
+            furthest: 0.into(),
+        }
     }
 
-    /// The job is getting on, so earlier failures no longer count.
-    pub fn made_headway(&self) {
-        self.failures.store(0, Relaxed);
+    /// Earlier failures no longer count once a resumed job is a twentieth further on than it has been.
+    /// A job that kills each server it reaches gets no further, and so is not retried for ever.
+    pub fn note_progress(&self, progress: &Progress) {
+        let twentieths = (progress.done as f64 * 20.0 / progress.total.max(1) as f64) as u32;
+        if progress.resumed && progress.stage != "reading" && self.furthest.fetch_max(twentieths, Relaxed) < twentieths
+        {
+            self.failures.store(0, Relaxed);
+        }
     }
 
     /// Each try has a new connection, so that a balancer of connections can choose another replica.

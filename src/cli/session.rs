@@ -163,24 +163,22 @@ pub(super) async fn follow(
     let codec = tonic_prost::ProstCodec::<DynamicMessage, RawEvent>::default();
     let mut events = client.server_streaming(tonic::Request::new(request), path, codec).await?.into_inner();
     let mut meter = Meter::new(quiet);
-    let started = tokio::time::Instant::now();
     while let Some(RawEvent { event }) = tokio::time::timeout(SILENCE, events.message()).await.map_err(silent)?? {
         match event {
             Some(Event::Accepted(job)) if detach => return Ok(Ending::Detached(job.job_id)),
             Some(Event::Accepted(job)) => {
                 meter.say(&format!("job {}{}", job.job_id, if job.stored { " (stored result)" } else { "" }));
             }
-            Some(Event::Progress(progress)) => meter.show(&progress),
+            Some(Event::Progress(progress)) => {
+                connection.note_progress(&progress);
+                meter.show(&progress);
+            }
             Some(Event::Result(encoded)) => {
                 // Reading to the end lets the server count the call as a success.
                 _ = tokio::time::timeout(Duration::from_secs(1), events.message()).await;
                 return Ok(Ending::Result(encoded));
             }
             Some(Event::Heartbeat(_)) | None => {}
-        }
-        // Long enough for a checkpoint, so a job that kills each server it reaches is not retried for ever.
-        if started.elapsed() > SILENCE * 2 {
-            connection.made_headway();
         }
     }
     Err(Exit::retry("the server ended the stream without a result"))

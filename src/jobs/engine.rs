@@ -74,7 +74,10 @@ impl Engine {
 
     /// The stored result of a job, as a stream of events.
     pub async fn stored(&self, id: Digest) -> std::result::Result<Option<Events>, Failure> {
-        Ok(self.store.get(Shelf::Result, id).await?.map(|result| watch::stored(id, result)))
+        let Some(result) = self.store.get(Shelf::Result, id).await? else { return Ok(None) };
+        // A store that is full can still be read.
+        _ = self.store.renew(id).await;
+        Ok(Some(watch::stored(id, result)))
     }
 
     pub async fn submit(self: &Arc<Self>, submission: Submission) -> std::result::Result<Events, Failure> {

@@ -6,7 +6,7 @@ use std::time::{Duration, SystemTime};
 use object_store::ObjectMeta;
 
 use super::store::{Shelf, Store};
-use super::telemetry;
+use super::{Digest, telemetry};
 use crate::analysis::Result;
 
 /// Running jobs renew their inputs, status and checkpoint more often than this, on every replica,
@@ -47,37 +47,39 @@ impl Store {
         let last_use: HashMap<_, _> =
             objects.iter().filter(|object| object.1 == Shelf::LastUse).map(|&(age, _, name, _)| (name, age)).collect();
         for (age, shelf, name, _) in &mut objects {
-            if *shelf == Shelf::Upload {
+            if matches!(shelf, Shelf::Upload | Shelf::Result) {
                 *age = last_use.get(name).map_or(*age, |&used| used.min(*age));
             }
         }
         objects.sort_by_key(|object| std::cmp::Reverse(object.0));
         let mut total: u64 = objects.iter().map(|object| object.3).sum();
         for (unused, shelf, name, size) in objects {
-            if unused <= retention.age && total <= retention.bytes {
+            if unused < IN_USE || (unused <= retention.age && total <= retention.bytes) {
                 break;
             }
-            let in_use = match shelf {
-                Shelf::Result => false,
-                // A job may have taken the upload up since the listing.
-                Shelf::Upload | Shelf::LastUse => {
-                    unused < IN_USE || self.head(Shelf::LastUse, name).await?.is_some_and(|m| age(&m, now) < IN_USE)
-                }
-                Shelf::Checkpoint | Shelf::Status | Shelf::Cancel => unused < IN_USE,
-            };
-            if !in_use {
+            // A job may have taken it up since the listing.
+            if self.unused_for(name, now).await?.is_none_or(|unused| unused >= IN_USE) {
                 self.delete(shelf, name).await?;
                 total -= size;
             }
         }
         Ok(total)
     }
+
+    /// Notes that an upload or a job is wanted now.
+    pub(super) async fn renew(&self, name: Digest) -> Result<()> {
+        self.put(Shelf::LastUse, name, bytes::Bytes::new()).await
+    }
+
+    /// The time since [`Store::renew`] was last called for this name, on any replica.
+    pub(super) async fn unused_for(&self, name: Digest, now: SystemTime) -> Result<Option<Duration>> {
+        Ok(self.head(Shelf::LastUse, name).await?.map(|meta| age(&meta, now)))
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::jobs::Digest;
 
     #[tokio::test]
     async fn an_old_input_in_use_outlives_newer_objects() {
@@ -91,6 +93,8 @@ mod tests {
         }
         std::fs::write(folder.path().join("uploads/notes.txt"), "not ours").unwrap();
         store.use_upload(used).await.unwrap();
+        let job = Digest::of(b"job");
+        store.put(Shelf::Result, job, "fresh".into()).await.unwrap();
         let present = async |digest| store.head(Shelf::Upload, digest).await.unwrap().is_some();
 
         let roomy = Retention { bytes: 1 << 20, age: Duration::from_secs(7200) };
@@ -98,6 +102,7 @@ mod tests {
         assert!(present(used).await && present(idle).await);
         store.sweep(Retention { bytes: 0, ..roomy }, SystemTime::now()).await.unwrap();
         assert!(present(used).await && !present(idle).await);
+        assert!(store.get(Shelf::Result, job).await.unwrap().is_some());
         assert_eq!(store.sweep(roomy, SystemTime::now() + Duration::from_secs(7300)).await.unwrap(), 0);
         assert!(folder.path().join("uploads/notes.txt").exists());
     }

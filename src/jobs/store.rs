@@ -30,7 +30,7 @@ pub const HEADER: &[u8] = b"headcount\0\0\0\x01\0\0\0";
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Shelf {
     Upload,
-    /// Empty; its age is the time since the upload of the same name was last used.
+    /// Empty; its age is the time since the upload or job of the same name was last wanted.
     LastUse,
     Checkpoint,
     Result,
@@ -162,13 +162,16 @@ impl Store {
             return Ok(std::fs::metadata(file).ok().map(|meta| meta.len()));
         }
         let Some(meta) = self.head(Shelf::Upload, digest).await? else { return Ok(None) };
-        self.put(Shelf::LastUse, digest, Bytes::new()).await?;
+        self.renew(digest).await?;
         Ok(Some(meta.size.saturating_sub(HEADER.len() as u64)))
     }
 
     /// Stores the chunks only if they add up to the declared size and digest.
     pub async fn put_upload(&self, digest: Digest, size: u64, chunks: impl Stream<Item = Result<Bytes>>) -> Result<()> {
-        let mut writer = BufWriter::new(self.objects.clone(), Shelf::Upload.path(digest)).with_max_concurrency(2);
+        // S3 takes at most 10,000 parts.
+        let part = (size / 9_000).max(10 << 20) as usize;
+        let mut writer =
+            BufWriter::with_capacity(self.objects.clone(), Shelf::Upload.path(digest), part).with_max_concurrency(2);
         let written = async {
             writer.put(Bytes::from_static(HEADER)).await.map_err(unreachable)?;
             let (mut hasher, mut seen) = (Hasher::default(), 0);

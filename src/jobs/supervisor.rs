@@ -3,7 +3,7 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 use bytes::Bytes;
 use prost::Message;
@@ -19,6 +19,8 @@ use crate::proto::{self, JobState};
 
 const POLL: Duration = Duration::from_millis(400);
 const RENEW_INPUTS: Duration = Duration::from_secs(30);
+/// A watcher on another replica leaves a mark in the store more often than this.
+const REMOTE_WATCH: Duration = Duration::from_secs(5);
 /// How long a job that is winding down gets to reach a checkpoint.
 const LAST_CHECKPOINT: Duration = Duration::from_secs(3);
 /// How much of a result its status repeats.
@@ -147,7 +149,10 @@ async fn attend(engine: &Engine, job: &Running, uploads: &[Digest], mut has_ende
         if job.outcome.receiver_count() > 0 || job.detached.load(Relaxed) {
             watched = Instant::now();
         } else if watched.elapsed() > engine.config.grace {
-            job.wind_down(Failure::Interrupted("nobody was watching it"));
+            match store.unused_for(job.id, SystemTime::now()).await {
+                Ok(Some(unused)) if unused < REMOTE_WATCH => watched = Instant::now(),
+                _ => job.wind_down(Failure::Interrupted("nobody was watching it")),
+            }
         }
         if job.ending.get().is_some_and(|(_, since)| since.elapsed() > LAST_CHECKPOINT) {
             job.stop();

@@ -71,6 +71,8 @@ impl Engine {
                     return Err(Failure::Interrupted("the server is shutting down"));
                 }
                 let status = engine.status(id).await?;
+                // Tells the runner that the job is watched.
+                _ = engine.store.renew(id).await;
                 match (status.state(), status.progress) {
                     (JobState::Done, _) => {
                         let result = engine.result(id).await?.ok_or(Failure::UnknownJob(id))?;

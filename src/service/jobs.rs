@@ -11,7 +11,7 @@ use crate::jobs::{Digest, Failure};
 use crate::proto::jobs_server::Jobs;
 use crate::proto::raw_event::Event;
 use crate::proto::reflect::{internal, job_result};
-use crate::proto::{self, JobResult, JobState};
+use crate::proto::{self, JobResult};
 use crate::report;
 
 type Answer<T> = Result<Response<T>, Status>;
@@ -23,7 +23,8 @@ fn job_id(text: &str) -> Result<Digest, Error> {
 impl Service {
     async fn job_and_result(&self, id: Digest) -> Result<(proto::Job, Option<JobResult>), Failure> {
         let job = self.engine.status(id).await?;
-        let stored = if job.state() == JobState::Done { self.engine.result(id).await? } else { None };
+        // A rerun that was cancelled leaves the earlier result in place.
+        let stored = if job.state().is_active() { None } else { self.engine.result(id).await? };
         let result = stored.map(|encoded| job_result(&job.method, &encoded)).transpose()?;
         Ok((job, result))
     }

@@ -143,6 +143,7 @@ fn rad_like_data_are_recognised_and_give_a_spectrum() {
     let scratch = Scratch::new();
     let loci = edited(&scratch, |position, _| position % 10_000 < 500);
     quick_fit(&loci, &[]).refused(&["RAD", "--sequence-length"]);
+    assert!(quick_fit(&example("genomes.vcf.gz"), &["--sequence-length", "5e6"]).succeeded().warned("rad_like"));
     let regions: String =
         (0..600).map(|locus| format!("chr1\t{}\t{}\n", locus * 10_000, locus * 10_000 + 499)).collect();
     for cure in [["--sequence-length", "3e5"], ["--callable", &scratch.write("loci.bed", regions)]] {

@@ -121,6 +121,23 @@ async fn an_unwatched_job_stops_unless_it_is_detached() {
 }
 
 #[tokio::test]
+async fn a_watcher_on_another_replica_keeps_a_job_alive() {
+    let store = Store::in_memory();
+    let (runner, other, id) = (engine(&store), engine(&store), Digest::of(b"a"));
+    let own = runner.submit(endless("a")).await.unwrap();
+    while other.status(id).await.is_err() {
+        tokio::time::sleep(Duration::from_millis(20)).await;
+    }
+    let mut remote = other.watch(id).await.unwrap();
+    until_running(&mut remote).await;
+    drop(own);
+    for _ in 0..4 {
+        assert!(matches!(remote.next().await, Some(Ok(Event::Progress(_)))));
+    }
+    runner.drain().await;
+}
+
+#[tokio::test]
 async fn a_watcher_that_reads_nothing_slows_nothing_and_gets_the_result() {
     let engine = engine(&Store::in_memory());
     let chatty = job("chatty", Lane::Long, |handle| {

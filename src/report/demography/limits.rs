@@ -13,7 +13,9 @@ pub fn limits(result: &InferenceLimits) -> Report {
         "Within these intervals no method can choose rightly {level} of the time, even from exact pairwise coalescence times \
          at independent loci. A change outside them is not thereby detectable."
     )];
-    if let Some(needed) = result.estimates.iter().find(|row| row.quantity == "loci_needed") {
+    // Whole trees, where their theorem applies, show more than pairs do.
+    let needed = result.estimates.iter().filter(|row| row.quantity == "loci_needed");
+    if let Some(needed) = needed.min_by_key(|row| row.method != "theorem-3.2") {
         findings.push(match needed.estimate() {
             f64::INFINITY => "No number of loci can tell the two histories apart.".into(),
             loci => format!("Telling the two histories apart takes at least {} loci.", number(loci)),

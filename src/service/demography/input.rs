@@ -78,6 +78,12 @@ impl GenomeInput {
         job.setting("bin_size", options.bin_bases);
         job.setting("samples", if options.samples.is_empty() { "all".into() } else { options.samples.join(",") });
         job.setting("ancestral", format!("{:?}", options.ancestral).to_lowercase());
+        job.setting("sites", options.sites.map_or("recognised".into(), |sites| format!("{sites:?}").to_lowercase()));
+        options.haplotypes.iter().for_each(|count| job.setting("haplotypes", count));
+        options.sequence_length.iter().for_each(|bases| job.setting("sequence_length", bases));
+        for (setting, files) in [("callable", &request.callable), ("exclude", &request.exclude)] {
+            job.setting(setting, files.iter().map(|file| file.name.as_str()).collect::<Vec<_>>().join(","));
+        }
         job.setting("pair_haploids", options.pair_haploids);
         options.population.iter().for_each(|name| job.setting("population", name));
 
@@ -91,7 +97,9 @@ impl GenomeInput {
                 Error::invalid("a population is named, but nothing says who is in it", cure).in_field("population")
             );
         }
-        let chosen = choose_parts(&mut genomes, parts, scattered, &mut warnings);
+        // A stated length says that not every base between the variants was called, but not which were.
+        let is_unplaced = scattered || (assumed_callable && request.sequence_length.is_some());
+        let chosen = choose_parts(&mut genomes, parts, is_unplaced, &mut warnings);
         chosen.map_err(|error| if let [(only, _)] = &formats[..] { error.in_file(only) } else { error })?;
         if let Some(least) = request.min_count {
             genomes.spectrum =
@@ -131,7 +139,7 @@ fn choose_parts(
 ) -> Result<()> {
     let (heterozygous, called) = genomes.tally();
     let lacks_linkage = match (heterozygous, called) {
-        _ if scattered => Some("the loci are too short and scattered for the hidden Markov model, as in RAD data"),
+        _ if scattered => Some("the called stretches are short, scattered or of unknown place, as in RAD data"),
         (_, 0) => Some("no whole bin is called in any diploid"),
         (0, _) => Some("the genome has no heterozygous site"),
         _ if heterozygous * 10 > called * 9 => Some("nearly every bin is heterozygous"),
