@@ -135,7 +135,7 @@ pub fn to_demes(history: &History, description: &str) -> String {
 pub fn read_times(source: Source<'_>, warnings: &mut Vec<Warning>) -> Result<Vec<f64>> {
     let table = Table::read_list(source)?;
     warnings.extend_from_slice(table.warnings());
-    let (named, rows) = (table.column(&TIME)?, table.rows().skip(table.has_header().into()));
+    let (named, rows) = (table.column(&TIME)?, table.rows_of_numbers());
     if named.is_none()
         && table.has_header()
         && table.header().cells().any(|cell| cell.text().to_lowercase().contains("year"))

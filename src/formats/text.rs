@@ -50,7 +50,8 @@ impl<'a> Lines<'a> {
             Some(encoding) => Box::new(DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(source)),
             None => Box::new(source),
         };
-        Ok(Self { name, limits, head, reader, buffer: Vec::new(), start: 0, end: 0, after_return: false, number: 0 })
+        let buffer = vec![0; READ_SIZE];
+        Ok(Self { name, limits, head, reader, buffer, start: 0, end: 0, after_return: false, number: 0 })
     }
 
     /// The next line, without its ending. UTF-16 arrives as UTF-8; for other bytes see [`decode`].

@@ -8,12 +8,17 @@ use crate::formats::variants::{Call, Header, Record, SiteKind, Variants};
 pub(super) const VARIANTS_ONLY: &str = "VCF of variants only";
 /// The records that are looked at to tell whether the file has all sites.
 const PREVIEW: usize = 2_000;
+/// Fewer are looked at if they would take more memory than this.
+const PREVIEW_BYTES: usize = 80 << 20;
 
 pub(super) fn read(reader: &mut Reader, mut variants: Variants<'_>) -> Result<&'static str> {
     let columns = samples::choose(reader, &variants.header().samples)?;
-    let mut preview = Vec::new();
-    while preview.len() < PREVIEW.min(20_000_000 / variants.header().samples.len()) && variants.advance()? {
-        preview.push((variants.record().clone(), variants.line()));
+    let (mut preview, mut bytes) = (Vec::new(), 0);
+    while preview.len() < PREVIEW && bytes < PREVIEW_BYTES && variants.advance()? {
+        let record = variants.record();
+        let texts = record.alleles().map(|allele| allele.len() + 1).chain([record.contig.len(), record.id.len()]);
+        bytes += size_of_val(&record.calls[..]) + texts.sum::<usize>();
+        preview.push((record.clone(), variants.line()));
     }
     let sites = reader.options.sites.unwrap_or_else(|| recognise(preview.iter().map(|(record, _)| record)));
     let (members, names) = diploids(reader, variants.header(), &columns, &preview)?;

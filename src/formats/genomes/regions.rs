@@ -6,7 +6,12 @@ use std::ops::Range;
 use super::Reader;
 use crate::analysis::{Error, Limit, Result};
 use crate::formats::Source;
+use crate::formats::table::position;
 use crate::formats::text::{Lines, decode};
+
+/// What GATK's CallableLoci and mosdepth write in the fourth column, for the bases that are not `CALLABLE`.
+const UNCALLABLE: [&str; 6] =
+    ["NO_COVERAGE", "LOW_COVERAGE", "HIGH_COVERAGE", "EXCESSIVE_COVERAGE", "POOR_MAPPING_QUALITY", "REF_N"];
 
 /// For each contig, sorted and disjoint ranges of bases, counted from 0.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -16,11 +21,23 @@ impl Regions {
     /// Adds the regions of a BED file, in any order, overlapping or not.
     pub fn add(&mut self, source: Source<'_>) -> Result<()> {
         let mut lines = Lines::new(source)?;
-        let (name, limits, mut count) = (lines.name().to_owned(), lines.limits(), 0);
+        let (name, limits) = (lines.name().to_owned(), lines.limits());
+        let (mut memory, mut has_callable, mut has_uncallable) = (0, false, false);
         while let Some(line) = lines.next_line()? {
-            let added = self.add_line(decode(line).trim(), count == 0);
-            count += u64::from(added.map_err(|error| error.in_file(&name).at_line(lines.number()))?);
-            limits.check(Limit::MemoryBytes, count * 64)?;
+            let text = decode(line);
+            let (text, length) = (text.trim(), line.len() as u64);
+            has_callable |= fields(text).nth(3) == Some("CALLABLE");
+            has_uncallable |= fields(text).nth(3).is_some_and(|state| UNCALLABLE.contains(&state));
+            let added = if has_callable && has_uncallable {
+                let cause = "the file lists callable and uncallable regions together, so it covers both";
+                Err(Error::invalid(cause, "Keep one kind, as with `grep -w CALLABLE`.").with_value(text))
+            } else {
+                self.add_line(text, memory == 0)
+            };
+            if added.map_err(|error| error.in_file(&name).at_line(lines.number()))? {
+                memory += length + 32;
+                limits.check(Limit::MemoryBytes, memory)?;
+            }
         }
         for ranges in self.0.values_mut() {
             ranges.sort_unstable_by_key(|range| range.start);
@@ -34,15 +51,7 @@ impl Regions {
     }
 
     fn add_line(&mut self, line: &str, is_first: bool) -> Result<bool> {
-        let separators: &[char] = if line.contains('\t') {
-            &['\t']
-        } else if line.contains(';') {
-            &[';']
-        } else {
-            &[' ', ',']
-        };
-        let mut fields =
-            line.split(separators).map(|field| field.trim().trim_matches('"')).filter(|field| !field.is_empty());
+        let mut fields = fields(line);
         let Some(contig) = fields.next() else { return Ok(false) };
         let numbers = [fields.next(), fields.next()];
         let is_heading =
@@ -54,15 +63,7 @@ impl Regions {
         {
             return Ok(false);
         }
-        // R writes round positions as `1e+06`.
-        let position = |text: Option<&str>| {
-            let number = text?
-                .parse::<f64>()
-                .ok()
-                .filter(|_| !text.is_some_and(|text| text.contains('.') && !text.contains(['e', 'E'])));
-            number.filter(|number| (0.0..1e15).contains(number) && number.fract() == 0.0).map(|number| number as u64)
-        };
-        let [Some(start), Some(end)] = numbers.map(position) else {
+        let [Some(start), Some(end)] = numbers.map(|text| position(text?)) else {
             let cure = "Give a contig, a start counted from 0 and an end, as plain whole numbers.";
             return Err(Error::invalid("this is not a line of a BED file", cure).with_value(line));
         };
@@ -81,6 +82,19 @@ impl Regions {
     pub(super) fn on(&self, contig: &str) -> &[Range<u64>] {
         self.0.get(contig).map_or(&[], Vec::as_slice)
     }
+}
+
+/// Commas part the fields only where nothing else does, and never inside quotes, since they also mark thousands.
+fn fields(line: &str) -> impl Iterator<Item = &str> {
+    let is_spaced = || !line.split(' ').next().unwrap_or_default().contains(',');
+    let separator = ['\t', ';'].into_iter().find(|&mark| line.contains(mark));
+    let separator = separator.unwrap_or_else(|| if is_spaced() { ' ' } else { ',' });
+    let mut quoted = false;
+    let parts = move |letter| {
+        quoted ^= letter == '"';
+        letter == separator && !quoted
+    };
+    line.split(parts).map(|field| field.trim().trim_matches('"')).filter(|field| !field.is_empty())
 }
 
 /// The bases of a contig that may be used, in order: the callable ones that are not excluded.
@@ -110,8 +124,11 @@ pub(super) fn check_names(reader: &mut Reader) -> Result<()> {
         {
             continue;
         }
-        let theirs = regions.keys().next().map_or("none".into(), |contig| format!("{contig:?}"));
-        let cause = format!("no contig of --{flag} is in the genotypes: it names {theirs}, and they name {example:?}");
+        let Some(theirs) = regions.keys().next() else {
+            return Err(Error::invalid("--callable holds no region", "Check the step that wrote it.").in_field(flag));
+        };
+        let cause =
+            format!("no contig of --{flag} is in the genotypes: it names {theirs:?}, and they name {example:?}");
         return Err(Error::invalid(cause, "Give both the same names, with or without `chr`.").in_field(flag));
     }
     let Some(Regions(callable)) = &reader.options.callable else { return Ok(()) };

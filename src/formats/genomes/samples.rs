@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::Reader;
 use crate::analysis::{Error, Result};
 use crate::formats::Source;
-use crate::formats::table::Table;
+use crate::formats::table::{Row, Table};
 
 const SAMPLE_COLUMN: [&str; 6] = ["sample", "sample_id", "id", "individual", "ind", "name"];
 const POPULATION_COLUMN: [&str; 5] = ["population", "pop", "group", "popmap", "deme"];
@@ -18,22 +18,33 @@ pub fn read_population(source: Source<'_>, population: Option<&str>) -> Result<V
     let rows = table.rows().skip(usize::from(sample.or(group).is_some()));
     let sample = sample.unwrap_or(usize::from(group == Some(0)));
     let group = group.unwrap_or(usize::from(sample == 0));
+    // Taking `North` and `north.` for other populations than `north` would drop their samples unseen.
+    let key = |name: &str| name.trim_end_matches(['.', ',', ';']).to_lowercase();
     let mut names: Vec<_> = rows.clone().map(|row| row.cell(group).text()).collect();
-    names.sort_unstable();
-    names.dedup();
-    let exact = |wanted: &str| names.iter().find(|name| **name == wanted);
+    names.sort_by_cached_key(|name| key(name));
+    names.dedup_by_key(|name| key(name));
     let chosen = match population {
-        Some(wanted) => exact(wanted).or(names.iter().find(|name| name.eq_ignore_ascii_case(wanted))),
+        Some(wanted) => names.iter().find(|name| key(name) == key(wanted)),
         None => names.first().filter(|_| names.len() == 1),
     };
     let Some(chosen) = chosen else {
         let cause = population.map_or("the sheet does not hold just one population".into(), |name| {
             format!("no population is named {name:?}")
         });
-        let cure = format!("Give --population one of: {}.", names[..names.len().min(20)].join(", "));
+        let cure = match names[..] {
+            [] | [""] => "Give each sample a row, with its population in the second column.".into(),
+            _ => format!("Give --population one of: {}.", names[..names.len().min(20)].join(", ")),
+        };
         return Err(table.error(cause, cure).in_field("population"));
     };
-    Ok(rows.filter(|row| row.cell(group).text() == *chosen).map(|row| row.cell(sample).text().to_owned()).collect())
+    let (members, others): (Vec<_>, Vec<_>) = rows.partition(|row| key(row.cell(group).text()) == key(chosen));
+    let others: HashSet<_> = others.iter().map(|row| row.cell(sample).text()).collect();
+    let name = |row: &Row| match row.cell(sample) {
+        cell if cell.is_empty() => Err(cell.error("a sample has no name", "Fill it in, or remove the row.")),
+        cell if others.contains(cell.text()) => Err(cell.error("a sample is in two populations", "Keep one row.")),
+        cell => Ok(cell.text().to_owned()),
+    };
+    members.iter().map(name).collect()
 }
 
 /// The columns of the chosen samples, in the file's order.

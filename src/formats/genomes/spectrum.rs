@@ -10,6 +10,10 @@ pub const DADI: &str = "dadi spectrum";
 pub(super) const FORMATS: &str = "Give VCF, BCF, psmcfa, multihetsep, a dadi .fs file, or a list of counts of sites.";
 /// A first entry this many times all the others counts the invariant sites.
 const INVARIANT_RATIO: f64 = 5.0;
+/// More than any joint spectrum has.
+const MOST_POPULATIONS: usize = 64;
+const COPIES: [&str; 6] = ["copies", "allele_count", "derived_count", "minor_count", "ac", "mac"];
+const SITES: [&str; 4] = ["sites", "snps", "n_sites", "n_snps"];
 
 struct Shape {
     sizes: Vec<usize>,
@@ -24,7 +28,7 @@ fn shape(line: &str) -> Option<Shape> {
     let sizes: Vec<usize> =
         words.iter().map(|word| word.parse().ok().filter(|&size| size > 0)).collect::<Option<_>>()?;
     let names = quoted.split('"').step_by(2).filter(|name| !name.is_empty()).map(String::from).collect();
-    (!sizes.is_empty()).then(|| Shape {
+    (1..=MOST_POPULATIONS).contains(&sizes.len()).then(|| Shape {
         sizes,
         folded: state.is_some_and(|word| word.eq_ignore_ascii_case("folded")),
         names,
@@ -123,23 +127,31 @@ fn axis(population: Option<&str>, sizes: &[usize], names: &[String]) -> Result<u
 
 /// One row or one column of counts, or two columns: the copies, and the sites with that many.
 pub(super) fn read_list(reader: &mut Reader, table: &Table) -> Result<&'static str> {
-    let rows: Vec<_> = table.rows().skip(usize::from(table.has_header())).collect();
+    let rows: Vec<_> = table.rows_of_numbers().collect();
     let count = |cell: Cell| match cell.real() {
         Ok(count) if count >= 0.0 => Ok(count),
+        Err(error) if cell.is_number() => Err(error),
         _ => Err(cell.error("this is not a count of sites", FORMATS)),
     };
-    let (mut counts, first) = match (&rows[..], table.width()) {
-        ([row], 3..) => (row.cells().map(count).collect::<Result<Vec<_>>>()?, None),
-        (_, 1) => (rows.iter().map(|row| count(row.cell(0))).collect::<Result<_>>()?, None),
-        ([top, ..], 2) => {
-            let first = top.cell(0).count()?.min(1);
-            if let Some((row, _)) = rows.iter().zip(first..).find(|(row, copies)| row.cell(0).count() != Ok(*copies)) {
-                return Err(row
-                    .cell(0)
-                    .error("the copies do not rise by one from 0 or 1", "Give every class a row, in order."));
+    let columns = match (table.column(&COPIES)?, table.column(&SITES)?, table.width()) {
+        (Some(copies), Some(sites), _) => Some((copies, sites)),
+        (Some(_), None, 1) => return Err(table.error("the table has copies, but no sites", "Add a column `sites`.")),
+        (Some(1), None, 2) | (None, Some(0), 2) => Some((1, 0)),
+        (.., width) => (width == 2).then_some((0, 1)),
+    };
+    let (mut counts, first) = match (&rows[..], table.width(), columns) {
+        ([top, ..], _, Some((copies, sites))) => {
+            let first = top.cell(copies).count()?.min(1);
+            let mut classes = rows.iter().map(|row| row.cell(copies)).zip(first..);
+            if let Some((cell, _)) = classes.find(|(cell, wanted)| cell.count() != Ok(*wanted)) {
+                return Err(
+                    cell.error("the copies do not rise by one from 0 or 1", "Give every class a row, in order.")
+                );
             }
-            (rows.iter().map(|row| count(row.cell(1))).collect::<Result<_>>()?, Some(first))
+            (rows.iter().map(|row| count(row.cell(sites))).collect::<Result<Vec<_>>>()?, Some(first))
         }
+        ([row], 3.., _) => (row.cells().map(count).collect::<Result<_>>()?, None),
+        (_, 1, _) => (rows.iter().map(|row| count(row.cell(0))).collect::<Result<_>>()?, None),
         _ => return Err(table.error("this format is not one that headcount reads", FORMATS)),
     };
     reader.reading.warnings.extend_from_slice(table.warnings());
@@ -147,8 +159,13 @@ pub(super) fn read_list(reader: &mut Reader, table: &Table) -> Result<&'static s
     let is_invariant = |counts: &[f64]| {
         counts.first().is_some_and(|&top| top == 0.0 || top > INVARIANT_RATIO * counts[1..].iter().sum::<f64>())
     };
-    let from_zero =
-        first.map_or(stated.is_some_and(|n| n + 1 == counts.len()) || is_invariant(&counts), |first| first == 0);
+    let from_zero = match (first, stated) {
+        (Some(first), _) => first == 0,
+        (None, Some(n)) if counts.len() == n + 1 => true,
+        // From 0 copies these lengths fit nothing, so a first 0 stands for singletons that were filtered out.
+        (None, Some(n)) if n > 4 && [n - 1, n / 2].contains(&counts.len()) && counts[0] == 0.0 => false,
+        (None, _) => is_invariant(&counts),
+    };
     if !from_zero {
         counts.insert(0, 0.0);
     }

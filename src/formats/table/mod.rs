@@ -27,6 +27,7 @@ use std::sync::OnceLock;
 
 pub use cell::{Cell, Row};
 use number::Mark;
+pub(super) use number::position;
 use record::{Record, Separator};
 
 use super::Source;
@@ -120,6 +121,16 @@ impl Table {
     /// look for a known name with [`Table::column`].
     pub fn has_header(&self) -> bool {
         margins::has_header(&self.records)
+    }
+
+    /// The rows of a table of numbers whose header is optional. A first row that may be a mistyped
+    /// number, such as `12O`, `inf` or `#REF!`, is kept, so that reading it fails.
+    pub(super) fn rows_of_numbers(&self) -> impl Iterator<Item = Row<'_>> + Clone {
+        let is_faulty = |cell: Cell| {
+            let last_word = cell.text().rsplit(' ').next().unwrap_or_default();
+            last_word.starts_with(char::is_numeric) || last_word.starts_with('#') || last_word.parse::<f64>().is_ok()
+        };
+        self.rows().skip((self.has_header() && !self.header().cells().all(is_faulty)).into())
     }
 
     /// The column headed by any of `names`, whatever the letter case, spaces and punctuation.

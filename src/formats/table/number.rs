@@ -55,6 +55,17 @@ pub(super) fn rough_value(text: &str) -> Option<f64> {
     read(text).map(|(Reading::Sure(value, _) | Reading::Either { thousands: value, .. })| value)
 }
 
+/// A position along a sequence, outside a table. `12,000` can only be thousands, and `12.000` is refused.
+pub(in crate::formats) fn position(text: &str) -> Option<u64> {
+    let spelled = || match read(text)? {
+        Reading::Sure(value, _) | Reading::Either { mark: Mark::Comma, thousands: value, .. } => {
+            (value >= 0.0 && value.fract() == 0.0).then_some(value as u64)
+        }
+        Reading::Either { .. } => None,
+    };
+    text.parse().ok().or_else(spelled).filter(|&position| position < 1_000_000_000_000_000)
+}
+
 /// The finite value of `text`, if it is well formed with this decimal mark.
 fn value(text: &str, decimal: Mark) -> Option<f64> {
     let (decimal, other) = if decimal == Mark::Point { ('.', ',') } else { (',', '.') };
