@@ -8,6 +8,7 @@ mod job;
 mod jobs;
 mod richness;
 pub mod server;
+mod shards;
 mod status;
 mod submit;
 mod uploads;

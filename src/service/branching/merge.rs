@@ -28,7 +28,7 @@ struct Part {
 }
 
 fn read_part(job: &Job, file: &proto::File) -> Result<Part> {
-    let result: BranchingResult = proto::from_json(&job.open(file)?.read_all()?)?;
+    let result: BranchingResult = service::shards::read(job, file, &mut 0)?;
     let Some(mut request) = result.shard_request.filter(|request| request.shard.is_some()) else {
         return Err(Error::invalid("this result is not a shard", "Give the results of runs with --shard."));
     };

@@ -1,8 +1,8 @@
 //! `DemographyHistory.Limits`.
 
 use super::input::HistoryInput;
-use super::{Unit, generation_time, messages, within};
-use crate::analysis::{Estimate, Limit, Limits, Result};
+use super::{Unit, check_grid, generation_time, messages, within};
+use crate::analysis::{Estimate, Limits, Result};
 use crate::demography::History;
 use crate::demography::limits::{self, Bound, Evidence};
 use crate::jobs::Lane;
@@ -47,7 +47,7 @@ impl Analysis for Bounds {
         let (unit, mut warnings) = (self.unit, Vec::new());
         let history = self.history.read(job, &mut warnings)?.merged();
         let versus = self.versus.map(|versus| versus.read(job, &mut warnings).map(History::merged)).transpose()?;
-        job.limits.check(Limit::GridPoints, (self.loci.len() * history.starts().len() * BOUNDS.len()) as u64)?;
+        check_grid(&job.limits, (self.loci.len() * history.starts().len() * BOUNDS.len()) as u64)?;
         job.setting("loci", self.loci.iter().map(f64::to_string).collect::<Vec<_>>().join(","));
         job.setting("haplotypes", self.haplotypes);
         job.setting("haploid", unit.haploid);

@@ -13,7 +13,7 @@ use std::ops::RangeInclusive;
 use tonic::{Request, Response, Status};
 
 use super::{EventStream, Service, known};
-use crate::analysis::{self, Error, Result};
+use crate::analysis::{self, Error, Limit, Result};
 use crate::demography::Size;
 use crate::proto::demography_history_server::DemographyHistory;
 use crate::proto::{self, *};
@@ -78,6 +78,14 @@ fn mutation_rate(value: Option<f64>) -> Result<f64> {
 
 fn generation_time(value: Option<f64>) -> Result<Option<f64>> {
     within("generation_time", value, 1e-6..=1e6)
+}
+
+/// Refuses a grid whose points, each of which becomes some rows of the result, are too many.
+fn check_grid(limits: &analysis::Limits, points: u64) -> Result<()> {
+    /// What those rows cost as messages, while the result is checked and encoded.
+    const BYTES_A_POINT: u64 = 4_096;
+    limits.check(Limit::GridPoints, points)?;
+    limits.check(Limit::MemoryBytes, points.saturating_mul(BYTES_A_POINT))
 }
 
 /// The unit in which a request counts a population.

@@ -1,7 +1,7 @@
 //! `--method psmc`, and the merge of its bootstrap's shards.
 
 use super::fit::add_limits;
-use super::{dated, messages, within};
+use super::{dated, generation_time, messages, within};
 use crate::analysis::{Error, Estimate, Limit, Limits, Result, Warning};
 use crate::demography::psmc::{self, Parameters, Pattern, Round, Settings};
 use crate::demography::{Genomes, History};
@@ -9,7 +9,7 @@ use crate::jobs::Lane;
 use crate::proto::{
     self, DemographyHistoryFitRequest, DemographyHistoryMergeRequest, FitMethod, HistoryFit, PsmcRound, PsmcRun,
 };
-use crate::service::{Analysis, Job, shard};
+use crate::service::{Analysis, Job, shard, shards};
 
 /// Li and Durbin (2011) trust a size only if this many recombinations are expected to lead into it.
 const FEWEST_RECOMBINATIONS: f64 = 10.0;
@@ -145,9 +145,10 @@ impl Analysis for Merge {
 
     fn run(self, job: &Job) -> Result<HistoryFit> {
         let mut merged: Option<(HistoryFit, proto::Provenance)> = None;
+        let mut memory = 0;
         for file in &self.0 {
-            let mut shard: HistoryFit =
-                proto::from_json(&job.open(file)?.read_all()?).map_err(|error| error.in_file(&file.name))?;
+            let mut shard: HistoryFit = shards::read(job, file, &mut memory)?;
+            generation_time(shard.generation_time).map_err(|_| not_a_shard().in_file(&file.name))?;
             let origin = proto::Provenance { job_id: String::new(), ..shard.provenance.take().unwrap_or_default() };
             if shard.runs.first().is_none_or(|run| run.replicate != 0) || !(0.5..=0.999).contains(&origin.level) {
                 return Err(not_a_shard().in_file(&file.name));

@@ -1,7 +1,7 @@
 //! `DemographyHistory.Times` and `Simulate`.
 
 use super::input::HistoryInput;
-use super::{Unit, dated, generation_time, known, messages, within};
+use super::{Unit, check_grid, dated, generation_time, known, messages, within};
 use crate::analysis::{Error, Estimate, HistoryRow, Limit, Limits, Result, Warning};
 use crate::demography::times::{self, Intervals, Period};
 use crate::formats::history::read_times;
@@ -60,7 +60,7 @@ impl Analysis for Times {
             None if request.spacing() == IntervalSpacing::Equal => Intervals::Equal(count),
             None => Intervals::Growing(count),
         };
-        job.limits.check(Limit::GridPoints, intervals.count(times.iter().copied().fold(0.0, f64::max)))?;
+        check_grid(&job.limits, intervals.count(times.iter().copied().fold(0.0, f64::max)))?;
         job.setting("intervals", format!("{intervals:?}").to_lowercase());
         job.setting("haploid", request.haploid);
         request.generation_time.iter().for_each(|years| job.setting("generation_time", years));

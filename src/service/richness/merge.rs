@@ -3,13 +3,10 @@
 use std::collections::BTreeMap;
 
 use super::{MergeRequest, messages};
-use crate::analysis::{Error, Limit, Limits, Result};
+use crate::analysis::{Error, Limits, Result};
 use crate::jobs::Lane;
 use crate::proto::{self, Provenance, RichnessResult, file};
-use crate::service::{Analysis, Job, shard};
-
-/// The most memory that a byte of JSON takes once parsed.
-const SWELLING: u64 = 8;
+use crate::service::{Analysis, Job, shard, shards};
 
 pub struct Merging(Vec<proto::File>);
 
@@ -32,10 +29,7 @@ impl Analysis for Merging {
         let (mut parts, mut common, mut memory) = (BTreeMap::new(), None, 0);
         for file in &self.0 {
             let refuse = |cause: &str, cure: &str| Error::invalid(cause, cure).in_file(&file.name);
-            let json = job.open(file)?.read_all()?;
-            memory += SWELLING * json.len() as u64;
-            job.limits.check(Limit::MemoryBytes, memory)?;
-            let mut part: RichnessResult = proto::from_json(&json).map_err(|error| error.in_file(&file.name))?;
+            let mut part: RichnessResult = shards::read(job, file, &mut memory)?;
             let (Some(place), Some(provenance)) = (part.shard.take(), part.provenance.take()) else {
                 return Err(refuse("this is not a shard's result", "Give results that were made with --shard."));
             };
