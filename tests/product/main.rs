@@ -5,8 +5,11 @@ mod support;
 
 mod branching;
 mod census;
+mod compatibility;
 mod demography;
+mod findings;
 mod manual;
+mod requests;
 mod richness;
 mod security;
 mod server;

@@ -1,6 +1,8 @@
 //! Runs the real binary as a user would.
 #![allow(dead_code, reason = "each suite uses a part")]
 
+pub mod client;
+pub mod parsers;
 mod server;
 
 use std::collections::BTreeMap;
