@@ -227,6 +227,13 @@ impl File {
                 ),
             );
         }
+        if counts.indels * 3 > counts.snps.max(100) {
+            let cause =
+                format!("{} records of more than one base were left out, beside {} SNPs", counts.indels, counts.snps);
+            let cure =
+                "If they hold SNPs, as FreeBayes's do, diversity comes out low: split them with `bcftools norm -a`.";
+            reader.warn("many_indels", format!("{name}: {cause}. {cure}"));
+        }
         reader.reading.assumed_callable |= self.sites == Sites::Variants && reader.options.callable.is_none();
         for (what, count) in [
             ("records", counts.records),

@@ -135,7 +135,7 @@ fn a_spectrum_is_the_same_however_it_is_written() {
 #[test]
 fn what_would_be_silently_wrong_is_refused() {
     let snps = vcf(SNPS);
-    let scattered = vcf((0..300).map(|n| format!("{} A G . . 0/1 0/0", n / 3 * 40_000 + n % 3 * 40 + 1)));
+    let scattered = vcf((0..300).map(|n| format!("{} A G . . 0/1 0/0", n / 3 * 40_000 + n % 3 * 30 + 1)));
     for (options, files, words) in [
         (Options { callable: bed("chrc\t0\t9"), ..small_bins() }, vec![&*snps], "same names"),
         (Options { excluded: bed("chrc\t0\t9"), ..small_bins() }, vec![&*snps], "same names"),

@@ -212,7 +212,7 @@ pub(super) fn is_scattered(reader: &Reader) -> bool {
         |bases: Range<u64>| between[bases.start.ilog2() as usize + 1..=bases.end.ilog2() as usize].iter().sum::<u64>();
     let span: f64 = (0..).zip(between).map(|(digits, &count)| count as f64 * 0.75 * 2f64.powi(digits)).sum();
     let short_contigs = contigs >= 20 && span < 2_000.0 * contigs as f64;
-    let clustered = count(32..256) > 2 * count(512..4_096) && count(4_096..1 << 60) > count(512..4_096).max(gaps / 20);
+    let clustered = count(1..256) > 2 * count(512..4_096) && count(4_096..1 << 60) > count(512..4_096).max(gaps / 20);
     short_contigs || clustered || count(16_384..1 << 60) * 2 > gaps
 }
 
