@@ -62,7 +62,8 @@ def effective_size(folder: Path, size: int, sample: int, seed: int) -> list[floa
     adults = rng.binomial(2, rng.uniform(0.1, 0.9, LOCI), (size, LOCI))
     for born in [size] * 12 + [sample]:
         parents = [adults[2 * rng.integers(size // 2, size=born) + sex] for sex in (0, 1)]
-        adults = sum((parent + rng.integers(2, size=parent.shape, dtype=np.int8)) // 2 for parent in parents)
+        gametes = [(parent + rng.integers(2, size=parent.shape, dtype=np.int8)) // 2 for parent in parents]
+        adults = gametes[0] + gametes[1]
     adults[rng.random(adults.shape) < 0.05] = 3
     write_vcf(folder / "genotypes.vcf", adults)
     rows = analyse("census", folder / "genotypes.vcf", "--method", "ld", "--threads", 1).result["estimates"]

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::{MergeRequest, messages};
 use crate::analysis::{Error, Limits, Result};
 use crate::jobs::Lane;
-use crate::proto::{self, Provenance, RichnessResult, file};
+use crate::proto::{self, Provenance, RichnessResult};
 use crate::service::{Analysis, Job, shard, shards};
 
 pub struct Merging(Vec<proto::File>);
@@ -51,7 +51,8 @@ impl Analysis for Merging {
             let cause = format!("shard {}/{count} is missing", missing + 1);
             return Err(Error::invalid(cause, "Give the result of every shard.").in_field("shards"));
         }
-        record(&provenance, count, job);
+        job.continues(&provenance);
+        job.setting("shards", count);
 
         let mut parts = parts.into_values();
         let mut whole = parts.next().unwrap_or_default();
@@ -62,18 +63,5 @@ impl Analysis for Merging {
         let total = whole.samples.len();
         messages::gather_warnings(&mut whole, total);
         Ok(whole)
-    }
-}
-
-/// Carries the shards' provenance into that of the merge.
-fn record(provenance: &Provenance, count: u32, job: &Job) {
-    provenance.settings.iter().for_each(|(name, value)| job.setting(name, value));
-    job.setting("shards", count);
-    job.setting("seed_of_shards", provenance.seed);
-    job.setting("level_of_shards", provenance.level);
-    for input in &provenance.inputs {
-        if let Some(file::Source::Digest(digest)) = &input.source {
-            job.setting(&format!("input_of_shards {}", input.name), digest);
-        }
     }
 }
