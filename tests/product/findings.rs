@@ -81,7 +81,7 @@ fn a_spectrum_s_columns_are_found_by_name() {
 #[test]
 fn every_seed_of_the_fuzzer_is_a_file_that_its_parser_accepts() {
     // The published package has no fuzzer.
-    for seed in std::fs::read_dir(project("fuzz/seeds")).into_iter().flatten().map(|entry| entry.unwrap().path()) {
+    for seed in std::fs::read_dir(project(".fuzz/seeds")).into_iter().flatten().map(|entry| entry.unwrap().path()) {
         let input = std::fs::read(&seed).unwrap();
         assert_eq!(parse(input[0], input[1], &input[2..]), Ok(()), "{}", seed.display());
     }
